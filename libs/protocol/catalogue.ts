@@ -12,6 +12,11 @@ export function meets(reached: string, needed: string): boolean {
   return rank(needed) >= 0 && rank(reached) >= rank(needed);
 }
 
+/** How a caller shows that its token is its own, weakest first. */
+export const PROOFS = ['bearer', 'dpop', 'workload'] as const;
+
+export type Proof = (typeof PROOFS)[number];
+
 const operation = z.object({
   name: label(128),
   title: z.string().max(200).optional(),

@@ -1,6 +1,6 @@
 import { LAYER_NAMES, Refusal } from '#protocol/refusal';
 import { headerOf, type IncomingCall, type VerifiedCaller } from './call.js';
-import { RESOURCE_METADATA_PATH } from './catalogue.js';
+import { RESOURCE_METADATA_PATH } from './resource-metadata.js';
 
 export function passedHeaders(verified: VerifiedCaller): Record<string, string> {
   return { 'Verified-Layers': LAYER_NAMES.slice(0, 'operation' in verified ? 5 : 4).join(', ') };

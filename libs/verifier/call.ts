@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { AuthenticationLevel } from '#protocol/catalogue';
+import type { AuthenticationLevel, Proof } from '#protocol/catalogue';
 import type { Cost, Limits } from '#protocol/limits';
 
 /** A request exactly as it arrived. */
@@ -18,6 +18,7 @@ export interface Operation<Args = unknown> {
   readonly arguments: Args;
   readonly cost?: Cost;
   readonly authentication?: AuthenticationLevel;
+  readonly proof?: Proof;
 }
 
 /** Who is calling, as layers 1 to 4 have established. */

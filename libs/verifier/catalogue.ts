@@ -1,16 +1,12 @@
 import { z } from 'zod';
 import { StartupError } from '#config/startup-error';
-import { PEER_PATHS } from '#protocol/peer';
 import type { OperationDefinition } from './operation.js';
 
-export const RESOURCE_METADATA_PATH = '/.well-known/oauth-protected-resource';
 export const MCP_PATH = '/mcp';
 
 export interface ResourceIdentity {
   readonly resource: string;
   readonly resourceId: string;
-  readonly displayName?: string;
-  readonly authorizationServer: string;
 }
 
 /** What an agent needs to know of a resource server before it has any authority. */
@@ -31,18 +27,6 @@ export class Catalogue {
     if (tool) this.tools.add(name);
   }
 
-  /** RFC 9728. */
-  metadata(): object {
-    const { resource, displayName, authorizationServer } = this.identity;
-    return {
-      resource,
-      resource_name: displayName,
-      authorization_servers: [authorizationServer],
-      bearer_methods_supported: ['header'],
-      operations_catalogue_uri: resource + PEER_PATHS.catalogue,
-    };
-  }
-
   operations(): object {
     const { resource, resourceId } = this.identity;
     return {
@@ -56,6 +40,7 @@ export class Catalogue {
         arguments: z.toJSONSchema(operation.arguments, { io: 'input', unrepresentable: 'any' }),
         costs_money: operation.cost !== undefined,
         authentication: operation.authentication ?? 'password',
+        proof: operation.proof ?? 'bearer',
         mcp_tool: this.tools.has(operation.name),
       })),
     };

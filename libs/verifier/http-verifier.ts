@@ -9,10 +9,11 @@ import { parse, Problem } from '#protocol/problem';
 import { passedHeaders, refusedHeaders } from './answer-headers.js';
 import { argumentsOf, bodyTooLarge, MAX_BODY_BYTES, replaceArguments } from './arguments.js';
 import { splitTarget, type VerifiedCall } from './call.js';
-import { Catalogue, RESOURCE_METADATA_PATH } from './catalogue.js';
+import { Catalogue } from './catalogue.js';
 import { describeOperation, type OperationDefinition } from './operation.js';
 import { OwnKey } from './own-key.js';
 import { PeerLink } from './peer-link.js';
+import { RESOURCE_METADATA_PATH, resourceMetadata } from './resource-metadata.js';
 import type { VerifierStore } from './store.js';
 import { Verifier } from './verifier.js';
 
@@ -72,7 +73,7 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
   const key = new OwnKey(settings.signingKey);
   const link = new PeerLink(authorizationServer, (audience) => key.peerToken(resource, audience));
   const store = await settings.store.open(resource, link);
-  const catalogue = new Catalogue({ resource, resourceId, authorizationServer });
+  const catalogue = new Catalogue({ resource, resourceId });
   const verifier = new Verifier({
     resource,
     resourceId,
@@ -87,7 +88,10 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
 
   const documents = new Map<string, () => object>([
     [JWKS_PATH, () => key.jwks],
-    [RESOURCE_METADATA_PATH, () => catalogue.metadata()],
+    [
+      RESOURCE_METADATA_PATH,
+      () => resourceMetadata({ resource, authorizationServer, workloadIssuers: Object.values(trustDomains) }),
+    ],
     [PEER_PATHS.catalogue, () => catalogue.operations()],
   ]);
 

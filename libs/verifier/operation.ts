@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { AuthenticationLevel } from '#protocol/catalogue';
+import type { AuthenticationLevel, Proof } from '#protocol/catalogue';
 import { type Cost, cost as costSchema } from '#protocol/limits';
 import { parse } from '#protocol/problem';
 import { Refusal } from '#protocol/refusal';
@@ -15,6 +15,8 @@ export interface OperationDefinition<Args = unknown, Self = unknown> {
   readonly arguments: z.ZodType<Args>;
   /** How strongly the person must have signed in when they approved; `password` by default. */
   readonly authentication?: AuthenticationLevel;
+  /** The least proof that a caller must give, where ordinary OAuth clients are admitted; `bearer` by default. */
+  readonly proof?: Proof;
   /** What this call would cost. If it throws, the call is refused; with a 4xx `status`, its message is passed on. */
   cost?(this: Self, args: Args): Cost | Promise<Cost>;
 }
@@ -25,7 +27,8 @@ export async function describeOperation(
   self?: object,
 ): Promise<Operation> {
   const args = parse(definition.arguments, rawArguments, (detail) => Refusal.of('invalid_arguments', detail));
-  const operation = { name: definition.name, arguments: args, authentication: definition.authentication };
+  const { name, authentication, proof } = definition;
+  const operation = { name, arguments: args, authentication, proof };
   if (!definition.cost) return operation;
   const unknown = (reason: string): Refusal => Refusal.of('cost_unknown', `the cost cannot be worked out: ${reason}`);
   let cost: unknown;

@@ -1,6 +1,6 @@
 import type { ClientMetadata, Configuration, ResponseType } from 'oidc-provider';
 import type { Role } from '#config/role';
-import type { PresetClient } from '#config/schema/capabilities';
+import type { PresetClient } from '#config/schema/capabilities/oauth2-server';
 import { StartupError } from '#config/startup-error';
 import { boundedFetch } from '#outbound/bounded-fetch';
 

@@ -1,7 +1,7 @@
 import { hash as argon2id, verify } from '@node-rs/argon2';
 import { type DataSource, In, Not } from 'typeorm';
 import type { Role } from '#config/role';
-import type { PresetUser } from '#config/schema/capabilities';
+import type { PresetUser } from '#config/schema/capabilities/user-authentication';
 import { StartupError } from '#config/startup-error';
 import { randomSecret } from '#infrastructure/http/browser';
 import { UserRow } from './storage.js';

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Request } from 'express';
-import type { PresetAgent } from '#config/schema/capabilities';
+import type { PresetAgent } from '#config/schema/capabilities/workload-identity';
 import { Role } from '#config/role';
 import { Authenticators, unauthenticated } from '#infrastructure/http/access';
 import { secretsMatch } from '#protocol/hash';

@@ -2,6 +2,7 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { DiscoveryModule } from '@nestjs/core';
 import { capability } from '../../capability.js';
 import { CallAuthentication } from './call-authentication.js';
+import { CallChecks } from './call-checks.js';
 import { McpController } from './mcp.controller.js';
 import { MetadataController } from './metadata.controller.js';
 import { Operations } from './operations.js';
@@ -12,7 +13,8 @@ export class CallVerifyingModule {
   static forRole(): DynamicModule {
     return capability(CallVerifyingModule, {
       controllers: [McpController, MetadataController],
-      providers: [CallAuthentication, Operations],
+      providers: [CallAuthentication],
+      shares: [CallChecks, Operations],
     });
   }
 }

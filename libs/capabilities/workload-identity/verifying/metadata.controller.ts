@@ -1,17 +1,21 @@
 import { Controller, Get } from '@nestjs/common';
 import { Access } from '#infrastructure/http/access';
 import { PEER_PATHS } from '#protocol/peer';
-import { RESOURCE_METADATA_PATH } from '#verifier/catalogue';
+import { RESOURCE_METADATA_PATH, resourceMetadata } from '#verifier/resource-metadata';
+import { CallChecks } from './call-checks.js';
 import { Operations } from './operations.js';
 
 @Controller()
 @Access('anyone')
 export class MetadataController {
-  constructor(private readonly operations: Operations) {}
+  constructor(
+    private readonly operations: Operations,
+    private readonly checks: CallChecks,
+  ) {}
 
   @Get(RESOURCE_METADATA_PATH)
   metadata(): object {
-    return this.operations.catalogue.metadata();
+    return resourceMetadata(this.checks.facts);
   }
 
   @Get(PEER_PATHS.catalogue)

@@ -1,7 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DiscoveryService, MetadataScanner, Reflector } from '@nestjs/core';
 import { Role } from '#config/role';
-import { Peers } from '#infrastructure/peers/peers';
 import type { Operation, VerifiedCall } from '#verifier/call';
 import { Catalogue } from '#verifier/catalogue';
 import { describeOperation, type OperationDefinition } from '#verifier/operation';
@@ -27,11 +26,9 @@ export class Operations implements OnModuleInit {
     private readonly discovery: DiscoveryService,
     private readonly scanner: MetadataScanner,
     private readonly reflector: Reflector,
-    { issuer: resource, resourceId, displayName }: Role,
-    peers: Peers,
+    { issuer: resource, resourceId }: Role,
   ) {
-    const authorizationServer = peers.one('authorization-server').issuer;
-    this.catalogue = new Catalogue({ resource, resourceId, displayName, authorizationServer });
+    this.catalogue = new Catalogue({ resource, resourceId });
   }
 
   onModuleInit(): void {

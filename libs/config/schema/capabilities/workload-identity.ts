@@ -1,0 +1,33 @@
+import { z } from 'zod';
+import { flag, listBy, redirectUri, seconds, secret, section } from '../values.js';
+import { at, enabled } from './common.js';
+
+const presetAgent = section({
+  agentId: z.string().describe('Also its client id at the agent-user-idp.'),
+  agentSecret: secret.describe('For HTTP Basic at the agent IdP.'),
+  name: z.string().max(100).describe('Shown on the consent page.'),
+  redirectUris: z.array(redirectUri).default([]).describe('Where a browser may be sent after consent.'),
+});
+
+export const workloadIdentity = section({
+  enabled,
+  endpoints: section({
+    workload: section({
+      issue: at('/api/v1/workloads/token/issue', 'Creates a workload and issues its WIT.'),
+      create: at('/api/v1/workloads/create', 'Creates a workload.'),
+      reissue: at('/api/v1/workloads/issue', 'Issues a WIT for a workload that exists.'),
+      retrieve: at('/api/v1/workloads/get', 'Describes a workload.'),
+      revoke: at('/api/v1/workloads/revoke', 'Revokes a workload.'),
+    }),
+  }),
+  agents: listBy('agentId', presetAgent).describe('The agents that may create workloads.'),
+  token: section({
+    expiry: seconds.default(3600).describe('Seconds that a WIT lasts if the agent does not say.'),
+    maxExpiry: seconds.default(86400).describe('The most that an agent may ask for.'),
+  }),
+  allowUnboundProofs: flag
+    .default(false)
+    .describe('Takes proofs without `htm`, which bind neither method, query nor body.'),
+});
+
+export type PresetAgent = z.output<typeof presetAgent>;
