@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { audit } from './capabilities/audit.js';
+import { oauthClients } from './capabilities/oauth-clients.js';
 import { oauth2Client } from './capabilities/oauth2-client.js';
 import { oauth2Server } from './capabilities/oauth2-server.js';
 import { operationAuthorization } from './capabilities/operation-authorization.js';
@@ -10,6 +11,7 @@ import { section } from './values.js';
 export const capabilitiesSchema = section({
   oauth2Server,
   oauth2Client,
+  oauthClients,
   userAuthentication,
   workloadIdentity,
   operationAuthorization,
