@@ -49,6 +49,11 @@ open-agent-auth:
               name: Demo Script
               redirect-uris:
                 - http://127.0.0.1/callback
+            - agent-id: oaa-connect
+              public: true
+              name: Desktop MCP client
+              redirect-uris:
+                - http://127.0.0.1/callback
 
     agent-user-idp:
       issuer: ${DEMO_AGENT_USER_IDP:http://localhost:8083}
@@ -76,6 +81,11 @@ open-agent-auth:
               - client-id: demo-script
                 client-secret: demo-script-secret
                 client-name: Demo Script
+                redirect-uris:
+                  - http://127.0.0.1/callback
+              - client-id: oaa-connect
+                token-endpoint-auth-method: none
+                client-name: Desktop MCP client
                 redirect-uris:
                   - http://127.0.0.1/callback
 

@@ -9,7 +9,7 @@ const CHALLENGE = 'Basic realm="agents", charset="UTF-8"';
 
 export type Agent = Omit<PresetAgent, 'agentSecret'>;
 
-/** Admits registered agents by HTTP Basic (RFC 7617). */
+/** Admits registered agents by HTTP Basic (RFC 7617). A public agent has no secret, and sends an empty password. */
 @Injectable()
 export class AgentAuthentication {
   constructor(
@@ -30,6 +30,6 @@ export class AgentAuthentication {
     if (!secretsMatch(secret, known?.agentSecret ?? '') || !known) {
       throw unauthenticated(CHALLENGE, 'the agent id or secret is not right');
     }
-    return { agentId: known.agentId, name: known.name, redirectUris: known.redirectUris };
+    return { agentId: known.agentId, public: known.public, name: known.name, redirectUris: known.redirectUris };
   }
 }

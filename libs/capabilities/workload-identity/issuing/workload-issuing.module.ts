@@ -1,6 +1,7 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { capability } from '../../capability.js';
 import { AgentAuthentication } from './agent-authentication.js';
+import { AgentIdpMetadataController } from './metadata.controller.js';
 import { WorkloadsController } from './workloads.controller.js';
 import { Workloads } from './workloads.js';
 
@@ -9,7 +10,7 @@ import { Workloads } from './workloads.js';
 export class WorkloadIssuingModule {
   static forRole(): DynamicModule {
     return capability(WorkloadIssuingModule, {
-      controllers: [WorkloadsController],
+      controllers: [WorkloadsController, AgentIdpMetadataController],
       providers: [AgentAuthentication, Workloads],
     });
   }

@@ -49,7 +49,9 @@ export class Workloads {
     this.userIdps = new Map(peers.all('agent-user-idp').map((idp) => [idp.issuer, peers.keysOf(idp)]));
   }
 
-  async create({ agentId }: Agent, { idToken, publicKey, context, expiresIn }: NewWorkload): Promise<WorkloadRow> {
+  async create(agent: Agent, { idToken, publicKey, context, expiresIn }: NewWorkload): Promise<WorkloadRow> {
+    const { agentId } = agent;
+    if (agent.public && idToken === undefined) throw notForPublic("gets a workload only with a user's ID token");
     const { expiry, maxExpiry } = this.role.capabilities.workloadIdentity.token;
     if (expiresIn && expiresIn > maxExpiry) throw invalidRequest(`expiresIn: must be at most ${maxExpiry} seconds`);
     const { user } =
@@ -103,8 +105,9 @@ export class Workloads {
     });
   }
 
-  /** To an agent, another agent's workload does not exist. */
+  /** To an agent, another agent's workload does not exist. Anyone can claim a public agent's id, so it owns none. */
   async get(caller: Agent | Operator, id: string): Promise<WorkloadRow> {
+    if ('agentId' in caller && caller.public) throw notForPublic('cannot name a workload that exists');
     const owner = 'agentId' in caller ? { agentId: caller.agentId } : {};
     const workload = await this.database.manager.findOneBy(WorkloadRow, { role: this.role.name, id, ...owner });
     if (!workload) throw new Problem(404, 'not_found', 'there is no such workload');
@@ -130,6 +133,10 @@ export class Workloads {
     });
     return this.notices.confirm(id);
   }
+}
+
+function notForPublic(rule: string): Problem {
+  return new Problem(403, 'public_agent', `a public agent ${rule}`);
 }
 
 function eventOf(
