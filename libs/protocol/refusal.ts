@@ -14,6 +14,7 @@ export const REFUSALS = {
   wit_revoked: [1, 401],
 
   wpt_missing: [2, 401],
+  wpt_ambiguous: [2, 401],
   wpt_malformed: [2, 401],
   wpt_wrong_type: [2, 401],
   wpt_bad_signature: [2, 401],
@@ -23,11 +24,13 @@ export const REFUSALS = {
   wpt_wrong_audience: [2, 401],
   wpt_wrong_wit: [2, 401],
   wpt_wrong_aoat: [2, 401],
+  wpt_wrong_token: [2, 401],
   wpt_unbound: [2, 401],
   wpt_wrong_method: [2, 401],
   wpt_wrong_query: [2, 401],
   wpt_wrong_body: [2, 401],
   wpt_replayed: [2, 401],
+  signed_response_unsupported: [2, 501],
 
   aoat_missing: [3, 401],
   aoat_malformed: [3, 401],

@@ -19,6 +19,7 @@ export interface WorkloadKey {
   readonly jwk: WorkloadJwk;
   /** RFC 7638. */
   readonly thumbprint: string;
+  readonly publicKey: KeyObject;
   readonly keys: KeySource;
 }
 
@@ -53,6 +54,7 @@ export const workloadKey: z.ZodType<WorkloadKey> = z.unknown().transform((input,
   return {
     jwk: { ...members, alg, ...(kid && { kid }) },
     thumbprint: hash(canonicalJson(members)),
+    publicKey: key,
     // Each curve has one algorithm, so a signature that verifies under this key used the algorithm in `jwk.alg`.
     keys: () => Promise.resolve([key]),
   };

@@ -8,12 +8,20 @@ export const WPT_TYPE = 'wpt+jwt';
 export const WPT_HEADER = 'workload-proof-token';
 export const WPT_MAX_LIFETIME = 300;
 
+/** Not `z.record`, which drops a member named `__proto__`: every entry has to be checked. */
+const hashes = z.custom<Readonly<Record<string, string>>>(
+  (value) => z.record(z.string(), z.string()).safeParse(value).success,
+  'must be an object of hashes by header name',
+);
+
 const claims = z.object({
   aud: z.string(),
   exp: numericDate,
   jti: label(256).min(1),
   wth: z.string(),
   ath: z.string().optional(),
+  tth: z.string().optional(),
+  oth: hashes.optional(),
   htm: z.string().optional(),
   qsh: z.string().optional(),
   bsh: z.string().optional(),

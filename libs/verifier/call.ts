@@ -48,7 +48,3 @@ export function headerOf({ headers }: Pick<IncomingCall, 'headers'>, name: strin
   const value = headers[name];
   return (Array.isArray(value) ? value.join(', ') : value) || undefined;
 }
-
-export function bearerToken(call: Pick<IncomingCall, 'headers'>): string | undefined {
-  return /^Bearer +(.+)$/i.exec(headerOf(call, 'authorization') ?? '')?.[1];
-}

@@ -11,7 +11,7 @@ import type { Debit, PendingDecision } from './store.js';
 /** What the layers have established so far. Only this, and nothing that a caller merely claimed, goes on record. */
 export interface Findings {
   wit?: Wit;
-  proof?: Wpt;
+  proof?: Pick<Wpt, 'jti' | 'exp'>;
   aoat?: Aoat;
   operation?: Operation;
   /** Present once layer 5 has passed. */

@@ -38,7 +38,7 @@ async function verify({
   test('the WIT, the proof, wth and ath check out', async () => {
     const { workload, proof } = await verify({});
     expect(workload.sub).toBe('wimse://example.com/specific-workload');
-    expect(proof.aud).toBe('https://workload.example.com/path');
+    expect(proof.exp).toBe(1745510016);
   });
 
   test.each([

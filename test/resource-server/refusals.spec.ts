@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { decodeJwt } from 'jose';
 import { REFUSALS } from '#protocol/refusal';
+import { sendSigned } from '../protocol/outside-signer';
 import { useDemo } from '../support/demo';
 import { reissue, signingKeyOf, unsigned } from '../support/forge';
 import { eventually, projectFile } from '../support/oaa';
@@ -104,6 +105,7 @@ const ROWS = [
   ['wit_revoked', 'a revoked workload', afterRevocation],
 
   ['wpt_missing', 'no proof', () => without('workload-proof-token')],
+  ['wpt_ambiguous', 'an AOAT in two places', () => changed(({ headers }) => (headers['agent-authorization'] = grant.aoat))],
   ['wpt_malformed', 'a proof that is no JWT', () => changed(({ headers }) => (headers['workload-proof-token'] = 'a.b.c'))],
   ['wpt_malformed', 'a proof with no jti', () => proofWith({ jti: undefined })],
   ['wpt_malformed', 'a proof with no exp', () => proofWith({ exp: undefined })],
@@ -120,6 +122,7 @@ const ROWS = [
   ['wpt_wrong_wit', 'a proof for another WIT', () => proofWith({ wth: H(other.wit) })],
   ['wpt_wrong_aoat', 'a proof for another AOAT', () => proofWith({ ath: H('other') })],
   ['wpt_wrong_aoat', 'a proof with no ath', () => proofWith({ ath: undefined })],
+  ['wpt_wrong_token', 'a proof whose oth names a header that is not there', () => proofWith({ oth: { 'user-token': H('a') } })],
   ['wpt_unbound', 'a proof with no htm', () => proofWith({ htm: undefined })],
   ['wpt_wrong_method', 'a proof for another method', () => proofWith({ htm: 'POST' })],
   ['wpt_wrong_query', 'a changed query', () => changed((request) => (request.url += 'x'), `${PRODUCTS}?keywords=a`)],
@@ -130,6 +133,7 @@ const ROWS = [
   ['wpt_wrong_body', 'a removed body', () => changed((request) => delete request.body, ORDERS, { json: BOOK })],
   ['wpt_replayed', 'a proof used before', () => changed((request) => send(request.url, request))],
   ['wpt_replayed', 'a proof used before on a call that a later layer refuses', () => changed((request) => send(request.url, request), ORDERS, { json: {} })],
+  ['signed_response_unsupported', 'a signature that demands a signed response', () => sendSigned(grant, demo.shop + PRODUCTS, { parameters: { 'wimse-sign-response': true } })],
 
   ['aoat_missing', 'no AOAT', () => without('authorization')],
   ['aoat_malformed', 'an AOAT that is no JWT', () => withAoat('nonsense')],
@@ -195,6 +199,6 @@ test.each(ROWS)('%s: %s', async (code, _name, attempt) => {
 
 test('every code has a row here and a line in the documentation', () => {
   expect([...new Set(ROWS.map(([code]) => code))]).toEqual(Object.keys(REFUSALS));
-  const page = readFileSync(projectFile('docs/refusals.md'), 'utf8');
+  const page = ['refusals', 'proof-layouts'].map((name) => readFileSync(projectFile(`docs/${name}.md`), 'utf8')).join();
   expect(Object.keys(REFUSALS).filter((code) => !page.includes(`\`${code}\``))).toEqual([]);
 });

@@ -7,7 +7,7 @@ import { RoleKeys } from '#infrastructure/keys/role-keys';
 import { Peers } from '#infrastructure/peers/peers';
 import { type KeySource, orFail, type TokenKind, verifyJwt } from '#protocol/jwt';
 import { Problem } from '#protocol/problem';
-import { bearerToken } from '#verifier/call';
+import { bearerToken } from '#verifier/credentials';
 
 export const ADMIN_SCOPE = 'admin';
 

@@ -4,7 +4,7 @@ import { type Peer, Role } from '#config/role';
 import { orFail, verifyJwt } from '#protocol/jwt';
 import { PEER_TOKEN, PEER_TOKEN_LIFETIME } from '#protocol/peer';
 import { CLOCK_SKEW, epochSeconds } from '#protocol/time';
-import { bearerToken } from '#verifier/call';
+import { bearerToken } from '#verifier/credentials';
 import { Authenticators, unauthenticated } from '../http/access.js';
 import { Peers } from './peers.js';
 

@@ -2,7 +2,8 @@ import { AOAT, type Aoat } from '#protocol/aoat';
 import { verifiedChain } from '#protocol/delegation';
 import { type KeySource, verifyJwt } from '#protocol/jwt';
 import { Refusal } from '#protocol/refusal';
-import { bearerToken, type IncomingCall } from '../call.js';
+import type { IncomingCall } from '../call.js';
+import { presentedAoat } from '../credentials.js';
 import type { Feed } from '../feed.js';
 import { TokenCache } from '../token-cache.js';
 
@@ -23,8 +24,8 @@ export class AuthorizationLayer {
   ) {}
 
   async check(call: IncomingCall, now: number): Promise<Authorization> {
-    const token = bearerToken(call);
-    if (!token) throw Refusal.of('aoat_missing', 'the Authorization header with a Bearer token is missing');
+    const token = presentedAoat(call);
+    if (!token) throw Refusal.of('aoat_missing', 'there is no Bearer token, or no Agent-Authorization beside a WPT');
     const aoat = await this.cache.verify(token, now, () => this.verify(token, now));
     if (this.feed.isRevoked(aoat.agent_identity.id)) throw Refusal.of('aoat_revoked', 'the grant has been revoked');
     if (aoat.ancestorIds.some((id) => this.feed.isRevoked(id))) {
