@@ -1,7 +1,9 @@
 import { createPrivateKey, type KeyObject, randomUUID } from 'node:crypto';
 import { type JWK, type JWTPayload, SignJWT } from 'jose';
+import { signRequest } from '#protocol/message-signature';
+import type { RequestMessage } from '#protocol/signature-base';
 
-/** Signs short-lived JWTs with a workload's key. */
+/** Signs short-lived JWTs and HTTP requests with a workload's key. */
 export class Signer {
   private readonly key: KeyObject;
   private readonly alg: string;
@@ -18,5 +20,9 @@ export class Signer {
       .setIssuedAt()
       .setExpirationTime(`${lifetimeSeconds}s`)
       .sign(this.key);
+  }
+
+  signRequest(request: RequestMessage, lifetimeSeconds: number): ReturnType<typeof signRequest> {
+    return signRequest(request, this.key, lifetimeSeconds);
   }
 }

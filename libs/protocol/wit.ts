@@ -1,3 +1,4 @@
+import { decodeJwt } from 'jose';
 import { z } from 'zod';
 import { type KeySource, numericDate, type TokenKind, verifyJwt } from './jwt.js';
 import { agentContext } from './proposal.js';
@@ -40,4 +41,13 @@ export function trustDomainOf(id: string): string {
 /** The trust domain in `sub` alone selects the keys, so one domain cannot sign for another. */
 export function verifyWit(token: string, trustDomains: ReadonlyMap<string, KeySource>, now?: number): Promise<Wit> {
   return verifyJwt(token, WIT, ({ sub }) => trustDomains.get(trustDomainOf(sub)), now);
+}
+
+/** The key that a token names, with no check of who issued it; nothing if it names none. */
+export function unverifiedKeyOf(token: string): WitKey | undefined {
+  try {
+    return claims.shape.cnf.parse(decodeJwt(token).cnf).jwk;
+  } catch {
+    return undefined;
+  }
 }
