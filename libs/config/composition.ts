@@ -17,6 +17,7 @@ export const CAPABILITY_NAMES = [
   'operation-authorization',
   'user-authentication',
   'audit',
+  'gateway',
 ] as const;
 
 export type CapabilityName = (typeof CAPABILITY_NAMES)[number];
@@ -43,6 +44,7 @@ export function capabilitiesOf(type: RoleType, listed: readonly CapabilityName[]
 
 /** Why a role cannot have these capabilities together, if it cannot. */
 export function conflictIn(type: RoleType, names: readonly CapabilityName[]): string | undefined {
+  if (names.includes('gateway') && type !== 'resource-server') return 'only a resource server can be a gateway';
   if (type === 'authorization-server' || !names.includes('oauth2-client') || !names.includes('user-authentication'))
     return undefined;
   return 'oauth2-client and user-authentication would both serve /login; only an authorization server can have both';

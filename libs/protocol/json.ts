@@ -1,12 +1,14 @@
+import { Decimal } from 'decimal.js';
 import { invalidRequest } from './problem.js';
 
 export type Json = null | boolean | number | string | readonly Json[] | { readonly [key: string]: Json };
 
 const MAX_DEPTH = 64;
+const NUMBER = /\d[\d.eE+-]*/y;
 
 /**
- * Parses JSON that any other parser would read the same way: valid UTF-8, and no member name twice in one object
- * (RFC 7493 §2.3). Otherwise a policy and a handler could be looking at two different requests.
+ * Parses JSON that any other parser would read the same way: valid UTF-8, no number that is too large to keep, and no
+ * member name twice in one object (RFC 7493 §2). Otherwise a policy and a handler could be looking at two different requests.
  */
 export function parseStrictJson(bytes: Uint8Array): unknown {
   let text: string;
@@ -26,7 +28,7 @@ function checkStructure(text: string): void {
   const open: Set<string>[] = [];
   let lastString = '';
   for (let at = 0; at < text.length; at++) {
-    const character = text[at];
+    const character = text.charAt(at);
     if (character === '"') {
       const start = at++;
       while (text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
@@ -40,8 +42,21 @@ function checkStructure(text: string): void {
       const names = open.at(-1);
       if (names?.has(name)) throw invalidRequest(`the name ${lastString.slice(0, 80)} is given twice`);
       names?.add(name);
+    } else if (character >= '0' && character <= '9') {
+      NUMBER.lastIndex = at;
+      const literal = NUMBER.exec(text)?.[0] ?? character;
+      exactNumber(literal);
+      at += literal.length - 1;
     }
   }
+}
+
+/** Reads a JSON number. A large one that would be rounded is refused: as an id, it would name something else. */
+export function exactNumber(literal: string): number {
+  const value = Number(literal);
+  if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+  if (Number.isFinite(value) && new Decimal(literal).eq(value)) return value;
+  throw invalidRequest('a number is too large to be read exactly; send it as a string');
 }
 
 /** A JSON value is a Rego term, except that OPA refuses a raw byte-order mark inside a file. */

@@ -2,11 +2,15 @@ import type { DynamicModule } from '@nestjs/common';
 import { AdminModule } from '#capabilities/admin/admin.module';
 import { AuditModule } from '#capabilities/audit/audit.module';
 import { type CapabilityName, issuesWorkloads, type RoleType } from '#config/composition';
+import type { Capabilities } from '#config/schema/capabilities';
+import { namesUpstream } from '#config/schema/capabilities/gateway';
 
 /** What decides which modules a role is made of. */
 export interface Composition {
   readonly type: RoleType;
   readonly capabilityNames: readonly CapabilityName[];
+  /** Absent where the settings are not known until the app starts. */
+  readonly capabilities?: Capabilities;
 }
 
 type Loader = (composition: Composition) => Promise<DynamicModule | undefined>;
@@ -45,12 +49,22 @@ const LOADERS: Record<Exclude<CapabilityName, 'audit'>, Loader> = {
       await import('#capabilities/workload-identity/verifying/call-verifying.module')
     ).CallVerifyingModule.forRole();
   },
+  async gateway() {
+    return (await import('#capabilities/gateway/gateway.module')).GatewayModule.forRole();
+  },
 };
+
+/** A resource server that is given something to stand in front of need not also list the gateway. */
+function namesOf({ type, capabilityNames, capabilities }: Composition): Set<CapabilityName> {
+  const settings = capabilities?.gateway;
+  const isImplied = type === 'resource-server' && settings && settings.enabled !== false && namesUpstream(settings);
+  return new Set(isImplied ? [...capabilityNames, 'gateway'] : capabilityNames);
+}
 
 /** Every role records what it does and can recognise operators. */
 export async function capabilityModules(composition: Composition): Promise<DynamicModule[]> {
   const modules = [AuditModule.forRole(), AdminModule.forRole()];
-  for (const name of composition.capabilityNames) {
+  for (const name of namesOf(composition)) {
     const module = name === 'audit' ? undefined : await LOADERS[name](composition);
     if (module) modules.push(module);
   }

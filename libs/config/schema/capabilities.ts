@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { audit } from './capabilities/audit.js';
 import { oauthClients } from './capabilities/oauth-clients.js';
+import { gateway } from './capabilities/gateway.js';
 import { oauth2Client } from './capabilities/oauth2-client.js';
 import { oauth2Server } from './capabilities/oauth2-server.js';
 import { operationAuthorization } from './capabilities/operation-authorization.js';
@@ -16,6 +17,7 @@ export const capabilitiesSchema = section({
   workloadIdentity,
   operationAuthorization,
   audit,
+  gateway,
 });
 
 export type Capabilities = z.output<typeof capabilitiesSchema>;

@@ -1,0 +1,68 @@
+import { Ajv, type ErrorObject, type Options } from 'ajv';
+import { Ajv2020 } from 'ajv/dist/2020.js';
+import formats from 'ajv-formats';
+import { isMapping } from '#config/names';
+import { invalidRequest } from '#protocol/problem';
+import { checkSpelling, type Schema, shown } from './spelling.js';
+
+export type Arguments = Record<string, unknown>;
+
+/** Many schemas hold patterns, such as `[\w\_]`, that are valid only without the Unicode flag. */
+function lenientRegExp(pattern: string, flags: string): RegExp {
+  try {
+    return new RegExp(pattern, flags);
+  } catch {
+    return new RegExp(pattern);
+  }
+}
+
+const OPTIONS: Options = {
+  strict: false,
+  meta: false,
+  validateSchema: false,
+  logger: false,
+  ownProperties: true,
+  code: { regExp: Object.assign(lenientRegExp, { code: 'lenientRegExp' }) },
+};
+
+const WIDENING = ['$ref', 'allOf', 'anyOf', 'oneOf', 'if', 'patternProperties', 'unevaluatedProperties'];
+
+/**
+ * Says outright whether there may be arguments beside those that are named. The consent page lists the named ones as
+ * all that there are, so others are refused unless the schema asks for them.
+ */
+export function withStatedBounds(schema: Schema): Schema {
+  const isOpen = !isMapping(schema.properties) || WIDENING.some((keyword) => keyword in schema);
+  const { additionalProperties = isOpen } = schema;
+  return { ...schema, additionalProperties };
+}
+
+/** Gives a function that checks arguments against a JSON Schema. It throws if the schema cannot be used. */
+export function argumentCheck(schema: Schema): (given: unknown) => Arguments {
+  const ajv = /draft-0\d|2019-09/.test(String(schema.$schema)) ? new Ajv(OPTIONS) : new Ajv2020(OPTIONS);
+  formats.default(ajv);
+  const validate = ajv.compile({ ...schema, $async: false });
+  return (given) => {
+    if (!isMapping(given)) throw invalidRequest('the arguments must be an object');
+    checkSpelling(given, schema);
+    if (!validate(given)) throw invalidRequest(faultOf(validate.errors?.at(-1)));
+    return given;
+  };
+}
+
+/** The defaults of the named arguments. Filled in, they keep a policy from taking "left out" for "off". */
+export function defaultsOf(properties: unknown): Arguments {
+  const entries = Object.entries(isMapping(properties) ? properties : {});
+  return Object.fromEntries(
+    entries.flatMap(([name, schema]) =>
+      isMapping(schema) && schema.default !== undefined && schema.default !== null ? [[name, schema.default]] : [],
+    ),
+  );
+}
+
+function faultOf(error: ErrorObject | undefined): string {
+  const { instancePath = '', message = 'is not valid', params } = error ?? {};
+  const { additionalProperty: extra } = (params ?? {}) as { additionalProperty?: string };
+  const place = instancePath.slice(1).replaceAll('/', '.') || 'the arguments';
+  return `${place}: ${extra === undefined ? message : `there is no ${shown(extra)}`}`.slice(0, 500);
+}
