@@ -6,10 +6,12 @@ import { StreamableHTTPClientTransport as OlderTransport } from '@modelcontextpr
 import { eventually } from '../support/oaa';
 import { ANYTHING, OutsideClient, send } from '../support/outside-client';
 import { serveDemoWith } from '../support/platform';
-import { freePortBase } from '../support/ports.mjs';
 
 export const REVISIONS = ['2025-06-18', '2025-11-25', '2026-07-28'];
 export const MODERN = REVISIONS[2];
+
+/** Of the ten that a demo is given. */
+const SPARE_PORTS = [0, 6, 7, 8, 9];
 
 const closers = [];
 afterEach(() => Promise.all(closers.splice(0).map((close) => close())));
@@ -27,14 +29,15 @@ export async function listen(handler, port = 0) {
 
 /** The demo's roles, and a resource server for each of `gateways`, which maps its name to its gateway settings. */
 export async function serveGateways(gateways) {
-  const base = await freePortBase();
-  const urls = Object.fromEntries(Object.keys(gateways).map((name, n) => [name, `http://localhost:${base + n}`]));
-  const roles = Object.entries(gateways).map(([name, gateway]) => [
-    `roles.${name}`,
-    { type: 'resource-server', issuer: urls[name], config: { gateway } },
-  ]);
-  const platform = await serveDemoWith(() => ({ 'roles.resource-server.enabled': false, ...Object.fromEntries(roles) }));
-  const isUp = async (url) => !JSON.stringify((await send(`${url}/ready`)).body).match(/authorization-server":(false|"down)/i);
+  const urls = {};
+  const platform = await serveDemoWith((_demo, base) => {
+    const roles = Object.entries(gateways).map(([name, gateway], n) => {
+      urls[name] = `http://localhost:${base + SPARE_PORTS[n]}`;
+      return [`roles.${name}`, { type: 'resource-server', issuer: urls[name], config: { gateway } }];
+    });
+    return { 'roles.resource-server': undefined, ...Object.fromEntries(roles) };
+  });
+  const isUp = async (url) => !(await send(`${url}/ready`)).body.waitingFor.includes('authorization-server');
   for (const url of Object.values(urls)) await eventually(() => isUp(url));
   return { ...platform, urls };
 }
