@@ -129,8 +129,17 @@ describe.each(['stdio', 'http'])('server-everything over %s', (kind) => {
     const ping = { jsonrpc: '2.0', id: 1, method: 'ping' };
     const cancel = { jsonrpc: '2.0', method: 'notifications/cancelled', params: { requestId: 1 } };
     const reply = { jsonrpc: '2.0', id: 0, result: {} };
-    for (const attempt of [{ json: ping }, { json: cancel }, { json: reply }, { method: 'GET' }, { method: 'DELETE' }]) {
-      expect(await his.send('/mcp', { ...attempt, headers })).toMatchObject({ status: 404, body: { code: 'unknown_session' } });
+    for (const attempt of [
+      { json: ping },
+      { json: cancel },
+      { json: reply },
+      { method: 'GET' },
+      { method: 'DELETE' },
+    ]) {
+      expect(await his.send('/mcp', { ...attempt, headers })).toMatchObject({
+        status: 404,
+        body: { code: 'unknown_session' },
+      });
     }
     const bare = { 'mcp-session-id': client.transport.sessionId.split('.')[0] };
     expect((await his.send('/mcp', { json: ping, headers: bare })).status).toBe(404);

@@ -40,7 +40,7 @@ export class ServerProcess {
     private readonly timeoutSeconds: number,
     onExit: () => void,
   ) {
-    transport.onmessage = (message) => this.receive(message as Message);
+    transport.onmessage = (message) => this.receive(message);
     transport.onclose = () => {
       onExit();
       this.abandon();

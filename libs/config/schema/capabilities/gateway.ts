@@ -119,6 +119,12 @@ export type GatewaySettings = z.output<typeof gateway>;
 export type OperationSettings = z.output<typeof operation>;
 export type RouteSettings = z.output<typeof route>;
 
-export function namesUpstream({ mcp, http }: { mcp: { command?: string; url?: string }; http: { url?: string } }): boolean {
+export function namesUpstream({
+  mcp,
+  http,
+}: {
+  mcp: { command?: string; url?: string };
+  http: { url?: string };
+}): boolean {
   return (mcp.command ?? mcp.url ?? http.url) !== undefined;
 }
