@@ -1,5 +1,4 @@
 import * as openid from 'openid-client';
-import { OAuthServer } from '#outbound/oauth-server';
 import { ACCESS_TOKEN_TYPE, JWT_TOKEN_TYPE, TOKEN_EXCHANGE } from '#protocol/delegation';
 import { epochSeconds } from '#protocol/time';
 import { withAgentErrors } from './agent-error.js';
@@ -21,6 +20,7 @@ import { protectPrompt } from './prompt-credential.js';
 import { type Proposal, signProposal, termsOf } from './proposal.js';
 import { provingFetch } from './proving-fetch.js';
 import { StandingGrants } from './standing-grants.js';
+import { TrustedServers } from './trusted-servers.js';
 import { Workloads } from './workloads.js';
 
 export { type AgentClientOptions, WIRING, type Wiring };
@@ -29,15 +29,15 @@ const HOUR = 3600;
 
 /** Asks a person for authority, and then calls with it: {@link request}, {@link complete}, {@link fetch}. */
 export class AgentClient {
-  private readonly server: OAuthServer;
+  private readonly servers: TrustedServers;
   private readonly wiring: Wiring;
   private readonly workloads: Workloads;
   private readonly standing: StandingGrants;
 
   constructor(private readonly options: AgentClientOptions) {
     this.wiring = (options as { [WIRING]?: Wiring })[WIRING] ?? {};
-    this.server = new OAuthServer(options.authorizationServer, this.wiring.authorizationServer);
-    this.workloads = new Workloads(options, this.server, this.wiring.agentIdp?.send);
+    this.servers = new TrustedServers(options, this.wiring.authorizationServer);
+    this.workloads = new Workloads(options, this.servers, this.wiring.agentIdp?.send);
     this.standing = new StandingGrants(this.wiring.grants);
   }
 
@@ -45,10 +45,10 @@ export class AgentClient {
   async request(request: AuthorizationRequest): Promise<PendingAuthorization> {
     const { redirectUri } = this;
     const proposal = await this.prepare(request, redirectUri);
-    const { resource, clientId, workload, calls } = proposal;
+    const { resource, issuer, clientId, workload, calls } = proposal;
     const [state, codeVerifier] = [openid.randomState(), openid.randomPKCECodeVerifier()];
     return withAgentErrors(async () => {
-      const url = await openid.buildAuthorizationUrlWithPAR(await this.workloads.client(workload, clientId), {
+      const url = await openid.buildAuthorizationUrlWithPAR(await this.workloads.client(proposal), {
         request: await signProposal(proposal, {
           response_type: 'code',
           redirect_uri: redirectUri,
@@ -57,7 +57,7 @@ export class AgentClient {
           code_challenge_method: 'S256',
         }),
       });
-      return { url: url.href, state, resource, clientId, codeVerifier, workload, calls };
+      return { url: url.href, state, resource, issuer, clientId, codeVerifier, workload, calls };
     });
   }
 
@@ -68,12 +68,12 @@ export class AgentClient {
    * @throws AgentError with the code `access_denied` if the person said no
    */
   async complete(pending: PendingAuthorization, callbackUrl: string | URL): Promise<Grant> {
-    const { workload, clientId, state, codeVerifier, calls } = pending;
+    const { workload, state, codeVerifier, calls } = pending;
     const callback = new URL(this.redirectUri);
     return withAgentErrors(async () => {
       callback.search = new URL(callbackUrl, callback).search;
       const checks = { expectedState: state, pkceCodeVerifier: codeVerifier };
-      const client = await this.workloads.client(workload, clientId);
+      const client = await this.workloads.client(pending);
       const tokens = await openid.authorizationCodeGrant(client, callback, checks);
       return this.standing.keep(grantOf(workload, tokens.access_token), calls);
     });
@@ -86,9 +86,7 @@ export class AgentClient {
    */
   async requestBackchannel(request: BackchannelRequest): Promise<PendingBackchannel> {
     const proposal = await this.prepare(request);
-    return withAgentErrors(async () =>
-      startBackchannel(await this.workloads.client(proposal.workload, proposal.clientId), proposal, request),
-    );
+    return withAgentErrors(async () => startBackchannel(await this.workloads.client(proposal), proposal, request));
   }
 
   /**
@@ -97,8 +95,8 @@ export class AgentClient {
    * @throws AgentError with the code `access_denied` if the person said no, or `expired_token` if time ran out
    */
   async waitForAnswer(pending: PendingBackchannel, { signal }: { signal?: AbortSignal } = {}): Promise<Grant> {
-    const { workload, clientId, calls } = pending;
-    const token = await pollForToken(() => this.workloads.client(workload, clientId), pending, signal);
+    const { workload, calls } = pending;
+    const token = await pollForToken(() => this.workloads.client(pending), pending, signal);
     return this.standing.keep(grantOf(workload, token), calls);
   }
 
@@ -108,8 +106,9 @@ export class AgentClient {
   }
 
   /** The newest grant from this person that was proposed as allowed calls, covers this call and is not known to be over. */
-  findGrant(call: IntendedCall): Promise<Grant | undefined> {
-    return this.standing.find(call);
+  async findGrant(call: IntendedCall): Promise<Grant | undefined> {
+    const { resource } = await withAgentErrors(() => this.servers.forResource(call.resource));
+    return this.standing.find({ ...call, resource });
   }
 
   /** Ends the grant and all that was delegated from it. Given a token from {@link delegate}, it ends only that. */
@@ -156,11 +155,12 @@ export class AgentClient {
 
   private prepare(request: AuthorizationRequest, redirectUri?: string): Promise<Proposal> {
     const terms = termsOf(request);
-    const { idToken, resource } = request;
+    const { idToken } = request;
     const { promptProtection = {}, context } = this.options;
     return withAgentErrors(async () => {
-      const { issuer, jwks_uri: keysUrl = '' } = await this.server.metadata();
-      const keys = this.wiring.encryptionKeys ?? (() => this.server.send(keysUrl));
+      const { server, resource } = await this.servers.forResource(request.resource);
+      const { issuer, jwks_uri: keysUrl = '' } = await server.metadata();
+      const keys = this.wiring.encryptionKeys ?? (() => server.send(keysUrl));
       const prompt = request.prompt && (await protectPrompt(request.prompt, promptProtection, keys));
       // A grant ends with its workload, which lasts an hour by default and a day at most.
       const { expires_in: seconds = 0 } = terms.limits;
@@ -168,7 +168,7 @@ export class AgentClient {
         idToken,
         expiresIn: seconds > HOUR ? Math.min(seconds, 24 * HOUR) : undefined,
       });
-      const clientId = await this.workloads.register(workload, redirectUri);
+      const clientId = await this.workloads.register(issuer, workload, redirectUri);
       return { ...terms, issuer, idToken, resource, prompt, context, workload, clientId };
     });
   }

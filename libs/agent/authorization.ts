@@ -5,7 +5,7 @@ import type { AllowedCall } from './policy-builder.js';
 export interface AuthorizationRequest {
   /** The ID token from this person's sign-in to the agent. */
   readonly idToken: string;
-  /** The resource server's identifier. */
+  /** The resource server's identifier or, with `trustedAuthorizationServers`, any URL at it. */
   readonly resource: string;
   /** The calls to allow, Rego source, or the id of a template that an operator has registered. */
   readonly policy: AllowedCall | readonly AllowedCall[] | string | { readonly id: string };
@@ -64,6 +64,8 @@ export interface PendingAuthorization {
   /** Comes back in the callback's query. */
   readonly state: string;
   readonly resource: string;
+  /** Of the authorization server. */
+  readonly issuer: string;
   readonly clientId: string;
   readonly codeVerifier: string;
   readonly workload: Workload;
@@ -77,6 +79,8 @@ export interface PendingBackchannel {
   readonly interval: number;
   /** Epoch seconds. */
   readonly answerBy: number;
+  /** Of the authorization server. */
+  readonly issuer: string;
   readonly clientId: string;
   readonly workload: Workload;
   readonly calls?: readonly AllowedCall[];

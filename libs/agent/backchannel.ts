@@ -16,7 +16,7 @@ export async function startBackchannel(
   proposal: Proposal,
   { bindingMessage, answerWithin }: BackchannelRequest,
 ): Promise<PendingBackchannel> {
-  const { idToken, clientId, workload, calls } = proposal;
+  const { idToken, issuer, clientId, workload, calls } = proposal;
   const request = await signProposal(proposal, {
     nbf: epochSeconds(),
     scope: 'openid',
@@ -26,7 +26,7 @@ export async function startBackchannel(
   });
   const answer = await openid.initiateBackchannelAuthentication(client, { request });
   const { auth_req_id: requestId, expires_in: seconds, interval = STEP_SECONDS } = answer;
-  return { requestId, interval, answerBy: epochSeconds() + seconds, clientId, workload, calls };
+  return { requestId, interval, answerBy: epochSeconds() + seconds, issuer, clientId, workload, calls };
 }
 
 /**

@@ -6,11 +6,14 @@ import type { GrantStore } from './standing-grants.js';
 export interface AgentClientOptions {
   /** This agent's credentials at the agent IdP. */
   readonly agentId: string;
-  readonly agentSecret: string;
+  /** A public agent has none. */
+  readonly agentSecret?: string;
   /** The issuer URL of the agent IdP. */
   readonly agentIdp: string;
   /** The issuer URL of the authorization server. */
-  readonly authorizationServer: string;
+  readonly authorizationServer?: string;
+  /** In place of `authorizationServer`: each resource is asked which of these issuers it uses (RFC 9728). */
+  readonly trustedAuthorizationServers?: readonly string[];
   /** Only `request` needs one. */
   readonly redirectUri?: string;
   /** Of each workload key; `ES256` by default. */

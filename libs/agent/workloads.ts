@@ -2,22 +2,25 @@ import { decodeJwt, exportJWK, generateKeyPair, importJWK } from 'jose';
 import * as openid from 'openid-client';
 import { z } from 'zod';
 import { boundedFetch, type Transport } from '#outbound/bounded-fetch';
-import { type OAuthServer, urlAt } from '#outbound/oauth-server';
+import { urlAt } from '#outbound/oauth-server';
 import { AgentError } from './agent-error.js';
-import type { Grant, Workload, WorkloadRequest } from './authorization.js';
+import type { Grant, PendingAuthorization, Workload, WorkloadRequest } from './authorization.js';
 import type { AgentClientOptions } from './options.js';
 import { post } from './post.js';
+import type { TrustedServers } from './trusted-servers.js';
+
+type Registration = Pick<PendingAuthorization, 'issuer' | 'workload' | 'clientId'>;
 
 /** Makes workloads at the agent IdP, and OAuth clients of them at the authorization server. */
 export class Workloads {
   constructor(
     private readonly options: AgentClientOptions,
-    private readonly server: OAuthServer,
+    private readonly servers: TrustedServers,
     private readonly sendToIdp: Transport = boundedFetch,
   ) {}
 
   async create({ idToken, expiresIn }: WorkloadRequest): Promise<Workload> {
-    const { agentIdp, agentId, agentSecret, algorithm: alg = 'ES256', context = {} } = this.options;
+    const { agentIdp, agentId, agentSecret = '', algorithm: alg = 'ES256', context = {} } = this.options;
     const keys = await generateKeyPair(alg, { extractable: true });
     const { wit, workloadId } = await post(
       this.sendToIdp,
@@ -35,24 +38,27 @@ export class Workloads {
   }
 
   /** Gives the client id, which is the same each time. */
-  async register({ wit }: Workload, redirectUri?: string): Promise<string> {
-    const { issuer, registration_endpoint: endpoint } = await this.server.metadata();
+  async register(issuer: string, { wit }: Workload, redirectUri?: string): Promise<string> {
+    const server = this.servers.at(issuer);
+    const { registration_endpoint: endpoint } = await server.metadata();
     if (!endpoint) throw new AgentError('invalid_response', `${issuer} does not offer registration`);
     const registration = {
       software_statement: wit,
       redirect_uris: redirectUri === undefined ? [] : [redirectUri],
       token_endpoint_auth_method: 'private_key_jwt',
     };
-    return (await post(this.server.send, endpoint, registration, z.object({ client_id: z.string() }))).client_id;
+    return (await post(server.send, endpoint, registration, z.object({ client_id: z.string() }))).client_id;
   }
 
-  async client({ privateKey }: Workload, clientId: string): Promise<openid.Configuration> {
-    return this.server.client(clientId, openid.PrivateKeyJwt((await importJWK(privateKey)) as CryptoKey));
+  async client({ issuer, workload, clientId }: Registration): Promise<openid.Configuration> {
+    const key = (await importJWK(workload.privateKey)) as CryptoKey;
+    return this.servers.at(issuer).client(clientId, openid.PrivateKeyJwt(key));
   }
 
   /** A workload that got its grant by delegation has had no cause to register until now. */
   async holderOf({ aoat, workload }: Grant): Promise<openid.Configuration> {
-    const claims = decodeJwt<{ client_id: string; delegation_chain?: unknown[] }>(aoat);
-    return this.client(workload, claims.delegation_chain?.length ? await this.register(workload) : claims.client_id);
+    const claims = decodeJwt<{ iss: string; client_id: string; delegation_chain?: unknown[] }>(aoat);
+    const clientId = claims.delegation_chain?.length ? await this.register(claims.iss, workload) : claims.client_id;
+    return this.client({ issuer: claims.iss, workload, clientId });
   }
 }

@@ -25,6 +25,12 @@ export function urlAt(issuer: string, endpoint: string): string {
   return URL.canParse(endpoint) ? endpoint : issuer.replace(/\/$/, '') + endpoint;
 }
 
+/** RFC 8414 §3.1 and RFC 9728 §3.1: the well-known part goes between the host and the identifier's path. */
+export function wellKnownUrl(identifier: string, name: string): string {
+  const { origin, pathname } = new URL(identifier);
+  return `${origin}/.well-known/${name}${pathname.replace(/\/$/, '')}`;
+}
+
 /** A configured OAuth server, whose metadata is discovered on first use and again every five minutes. */
 export class OAuthServer {
   readonly send: Transport;
@@ -45,9 +51,11 @@ export class OAuthServer {
   async metadata(): Promise<openid.ServerMetadata> {
     if (this.cached && Date.now() < this.cached.until) return this.cached.metadata;
     try {
-      const options = { [openid.customFetch]: this.fetch, execute: this.insecure() };
-      const discovered = await openid.discovery(new URL(this.issuer), 'discovery', undefined, undefined, options);
-      const published: openid.ServerMetadata = discovered.serverMetadata();
+      const published = await this.discover('oidc').catch((error: unknown) => {
+        // A server that answered may have its metadata only where RFC 8414 puts it.
+        if ((error as Error).cause instanceof Response) return this.discover('oauth2');
+        throw error;
+      });
       this.cached = { metadata: { ...published, ...this.overrides }, until: Date.now() + CACHE_MS };
       return this.cached.metadata;
     } catch (error) {
@@ -60,6 +68,11 @@ export class OAuthServer {
     configuration[openid.customFetch] = this.fetch;
     for (const allow of this.insecure()) allow(configuration);
     return configuration;
+  }
+
+  private async discover(algorithm: 'oidc' | 'oauth2'): Promise<openid.ServerMetadata> {
+    const options = { algorithm, [openid.customFetch]: this.fetch, execute: this.insecure() };
+    return (await openid.discovery(new URL(this.issuer), 'discovery', undefined, undefined, options)).serverMetadata();
   }
 
   private readonly fetch: openid.CustomFetch = (url, init) => this.send(url, init as RequestInit);

@@ -7,7 +7,7 @@ import { StreamableHTTPClientTransport as OlderTransport } from '@modelcontextpr
 import { AgentClient, buildPolicy } from 'open-agent-auth/agent';
 import { useDemo } from '../support/demo';
 import { projectFile } from '../support/oaa';
-import { OutsideClient, REDIRECT_URI } from '../support/outside-client';
+import { basic, OutsideClient, REDIRECT_URI } from '../support/outside-client';
 
 const demo = useDemo();
 const policy = buildPolicy({ operation: 'search_products' }, { operation: 'add_to_cart' });
@@ -113,4 +113,63 @@ test('importing it loads no Nest and no database', () => {
     console.log(Object.keys(await import('open-agent-auth/agent')).join());`;
   const output = execFileSync(process.execPath, ['--input-type=module', '--eval', script], { cwd: projectFile('') });
   expect(String(output).trim()).toBe('AgentClient,AgentError,buildPolicy,maskPrompt');
+});
+
+describe('from only a URL', () => {
+  const trusting = (...trustedAuthorizationServers) =>
+    agentWith({ authorizationServer: undefined, trustedAuthorizationServers });
+
+  test.each(['', '/mcp', '/api/shopping/products?keywords=lamp'])(
+    'finds the server of the shop at "%s"',
+    async (path) => {
+      const [agent, resource] = [trusting('https://other.example', `${demo.server}/`), demo.shop + path];
+      const { grant } = await authorize(agent, { resource, policy: { operation: 'search_products' } });
+      expect([grant.resource, (await agent.fetch(grant)(`${demo.shop}/api/shopping/products`)).status]).toEqual([
+        demo.shop,
+        200,
+      ]);
+      expect(await agent.findGrant({ idToken: alice.idToken, resource, operation: 'search_products' })).toEqual(grant);
+      await agent.revoke(grant);
+    },
+  );
+
+  test('does not use a server that it does not trust', async () => {
+    await expect(authorize(trusting('https://other.example'))).rejects.toMatchObject({
+      code: 'untrusted_server',
+      message: expect.stringContaining(demo.server),
+    });
+  });
+
+  test.each([
+    ['neither', { authorizationServer: undefined }],
+    ['an empty list', { authorizationServer: undefined, trustedAuthorizationServers: [] }],
+    ['both', { trustedAuthorizationServers: ['https://other.example'] }],
+  ])('needs one server or a list of them, not %s', (_name, options) => {
+    expect(() => agentWith(options)).toThrow(/either authorizationServer or trustedAuthorizationServers/);
+  });
+});
+
+describe('a public agent', () => {
+  const publicAgent = (options) => agentWith({ agentId: 'oaa-connect', agentSecret: undefined, ...options });
+
+  test.each([
+    ['a service workload', () => publicAgent().createWorkload(), 'public_agent'],
+    ["another agent's ID token", () => publicAgent().createWorkload({ idToken: alice.idToken }), 'invalid_id_token'],
+    ['a made-up secret', () => publicAgent({ agentSecret: 'x' }).createWorkload(), 'unauthenticated'],
+    [
+      'the id of one that is not public',
+      () => publicAgent({ agentId: 'demo-script' }).createWorkload(),
+      'unauthenticated',
+    ],
+  ])('gets nothing for %s', async (_name, attempt, code) => {
+    await expect(attempt()).rejects.toMatchObject({ code });
+  });
+
+  test.each(['issue', 'get', 'revoke'])('cannot %s a workload', async (action) => {
+    const { id: workloadId } = await agentWith().createWorkload();
+    expect(await alice.workloads(action, { workloadId }, basic('oaa-connect', ''))).toMatchObject({
+      status: 403,
+      body: { code: 'public_agent' },
+    });
+  });
 });

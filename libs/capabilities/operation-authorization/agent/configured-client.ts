@@ -1,4 +1,5 @@
 import { AgentClient, WIRING, type Wiring } from '#agent/agent-client';
+import { sameUrl } from '#agent/discovery';
 import type { GrantStore } from '#agent/standing-grants';
 import type { Peer, Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
@@ -53,7 +54,7 @@ export function agentClientFactory(
 
 /** Goes through service discovery only if that may move the resource, since its answers come whole and cannot stream. */
 export function fetchTo(resource: string, role: Role, peers: Peers): typeof fetch {
-  const peer = peers.all('resource-server').find(({ issuer }) => issuer === new URL(resource).origin);
+  const peer = peers.all('resource-server').find(({ issuer }) => sameUrl(issuer, resource));
   const { enabled, type, services } = role.infrastructures.serviceDiscovery;
   if (!peer || !enabled) return fetch;
   if (type === 'static' && (services[peer.name]?.baseUrl ?? peer.issuer) === peer.issuer) return fetch;
