@@ -5,6 +5,7 @@ import { packageFile } from '#config/package-files';
 import { StartupError } from '#config/startup-error';
 import type { CheckOptions } from './config-check.js';
 import { isSetting } from './config-options.js';
+import type { ConnectOptions } from './connect/options.js';
 import type { DemoOptions } from './demo.js';
 import type { ServeOptions } from './serve.js';
 
@@ -38,9 +39,22 @@ function withStorageOptions(command: Command): Command {
     .option('--database-url <url>', 'use this PostgreSQL database in place of the embedded one');
 }
 
-function portBase(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) + 6 <= 65535) return Number(text);
-  throw new InvalidArgumentError('It must be a whole number from 0 to 65529.');
+function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+  };
+}
+
+function httpUrl(text: string): string {
+  const url = URL.parse(text);
+  if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password) return text;
+  throw new InvalidArgumentError('It must be an http or https URL, with no user name or password.');
+}
+
+/** For an option that may be repeated, or given a list with commas. */
+function listOf(parse: (text: string) => string = String): (text: string, earlier?: string[]) => string[] {
+  return (text, earlier = []) => [...earlier, ...(text.match(/[^,\s]+/g) ?? []).map(parse)];
 }
 
 withStorageOptions(withProfiles(program.command('serve')))
@@ -50,10 +64,30 @@ withStorageOptions(withProfiles(program.command('serve')))
 
 withStorageOptions(withSettings(program.command('demo')))
   .description('run all six roles, a sample agent and a sample shop, on loopback')
-  .option('--port-base <port>', 'the roles listen on the six ports after this one', portBase, 8080)
+  .option('--port-base <port>', 'the roles listen on the six ports after this one', wholeNumber(0, 65_529), 8080)
   .option('--tour', 'walk through the flow in the terminal, then stop')
   .addOption(new Option('--role <name>', 'run only this role, with its sample app').conflicts('tour'))
   .action(async (options: DemoOptions) => (await import('./demo.js')).demo(options));
+
+program
+  .command('connect')
+  .description('be a stdio MCP server that stands for a protected one, and ask in the browser before a call')
+  .argument('<url>', 'the MCP endpoint', httpUrl)
+  .addOption(
+    new Option('--trust <issuers>', 'the agent IdP and authorization server to use; not needed on loopback')
+      .env('OAA_TRUST')
+      .argParser(listOf(httpUrl)),
+  )
+  .addOption(new Option('--agent-id <id>', 'the public agent to act as').env('OAA_AGENT_ID').default('oaa-connect'))
+  .option('--user-idp <issuer>', 'where to sign in, if the agent IdP names several', httpUrl)
+  .option('--whole-tool <names>', 'ask for these tools with any arguments, unless they cost money', listOf())
+  .option('--uses <count>', 'calls under one approval (default: 1; no limit for a whole tool)', wholeNumber(1, 1e6))
+  .option('--expires-in <seconds>', 'how long an approval lasts', wholeNumber(1, 86_400), 3600)
+  .option('--wait <seconds>', 'how long a call waits for an answer before it gives the link', wholeNumber(0, 600), 45)
+  .option('--no-browser', 'only give the link, and open nothing')
+  .action(async (url: string, options: ConnectOptions) =>
+    (await import('./connect/connect.js')).connect(url, { ...options, version: version ?? '' }),
+  );
 
 withProfiles(program.command('config').description('work with configuration files').command('check'))
   .description('list every problem in a configuration file, without contacting anything')

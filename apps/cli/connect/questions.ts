@@ -1,0 +1,118 @@
+import { randomBytes } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { AgentError, toAgentError } from '#agent/agent-error';
+import { canonicalJson } from '#protocol/hash';
+import type { Terms } from './calls.js';
+import type { HeldGrants } from './held-grants.js';
+import { listenOnLoopback, type Reply } from './loopback.js';
+import type { Description } from './target.js';
+import { type Approval, type Leg, startTrip } from './trip.js';
+
+const ANSWER_WITHIN_MS = 600_000;
+const MAX_OPEN = 20;
+
+/** One request for approval. Its link is ours, since the authorization server's would last only a minute. */
+export class Question {
+  readonly id = randomBytes(18).toString('base64url');
+  readonly link: string;
+  /** Gives nothing if the person approved. */
+  readonly answered: Promise<AgentError | undefined>;
+  isOpen = true;
+  /** Whether the person has been given the link. */
+  isShown = false;
+  private resolve?: (failure?: AgentError) => void;
+
+  constructor(
+    origin: string,
+    readonly target: Description,
+    readonly terms: Terms,
+  ) {
+    this.link = `${origin}/approve/${this.id}`;
+    this.answered = new Promise((resolve) => (this.resolve = resolve));
+    const late = new AgentError('expired_token', 'the user did not answer within ten minutes');
+    setTimeout(() => this.settle(late), ANSWER_WITHIN_MS).unref();
+  }
+
+  settle(failure?: AgentError): void {
+    this.isOpen = false;
+    this.resolve?.(failure);
+  }
+}
+
+/** The requests for approval that are open, or whose failure no call has reported yet. */
+export class Questions {
+  private origin?: Promise<string>;
+  private readonly byTerms = new LRUCache<string, Question>({ max: 10 * MAX_OPEN, ttl: 2 * ANSWER_WITHIN_MS });
+  private readonly legs = new LRUCache<string, { question: Question; leg: Leg }>({ max: 10 * MAX_OPEN });
+
+  constructor(
+    private readonly agentId: string,
+    private readonly grants: HeldGrants,
+  ) {}
+
+  /** A call that is made again finds the question that it raised before. */
+  async about(target: Description, terms: Terms): Promise<Question> {
+    const origin = await (this.origin ??= listenOnLoopback((url) => this.visit(url)));
+    const key = canonicalJson(terms);
+    const earlier = this.byTerms.get(key);
+    if (earlier) return earlier;
+    if ([...this.byTerms.values()].filter(({ isOpen }) => isOpen).length >= MAX_OPEN) {
+      throw new AgentError('slow_down', `${MAX_OPEN} other calls are still waiting for the user's answer`);
+    }
+    const question = new Question(origin, target, terms);
+    this.byTerms.set(key, question);
+    return question;
+  }
+
+  /** Its link stops working, and the same call would ask anew. */
+  close(question: Question, failure?: AgentError): void {
+    question.settle(failure);
+    const key = canonicalJson(question.terms);
+    if (this.byTerms.peek(key) === question) this.byTerms.delete(key);
+  }
+
+  private async visit(url: URL): Promise<Reply> {
+    if (url.pathname !== '/callback') {
+      const question = this.byTerms.find(({ link, isOpen }) => isOpen && link === url.origin + url.pathname);
+      if (!question) return OVER;
+      return this.follow(question, startTrip(question.target, question.terms, this.agentId, `${url.origin}/callback`));
+    }
+    const state = url.searchParams.get('state') ?? '';
+    const { question, leg } = this.legs.get(state) ?? {};
+    this.legs.delete(state);
+    return question?.isOpen && leg ? this.follow(question, leg.arrive(url)) : OVER;
+  }
+
+  private async follow(question: Question, step: Promise<Leg | Approval>): Promise<Reply> {
+    try {
+      const next = await step;
+      if ('state' in next) {
+        this.legs.set(next.state, { question, leg: next });
+        return { redirect: next.url };
+      }
+      if (!question.isOpen) return await next.agent.revoke(next.grant).then(() => OVER);
+      this.grants.add(next, question.terms.policy);
+      this.close(question);
+      return APPROVED;
+    } catch (error) {
+      const failure = toAgentError(error);
+      question.settle(failure);
+      const { code, message } = failure;
+      return code === 'access_denied' ? DENIED : { status: 400, title: 'Nothing was approved', text: message, code };
+    }
+  }
+}
+
+const APPROVED: Reply = {
+  status: 200,
+  title: 'Approved',
+  text: 'You can close this page and go back to your assistant. If it has stopped waiting, ask it to try again.',
+};
+
+const DENIED: Reply = { status: 200, title: 'Denied', text: 'Nothing was done. You can close this page.' };
+
+const OVER: Reply = {
+  status: 404,
+  title: 'This request is over',
+  text: 'It has been answered, or its time ran out. Ask your assistant to try again.',
+};
