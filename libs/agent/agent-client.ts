@@ -102,7 +102,7 @@ export class AgentClient {
 
   /** A `fetch` that sends the grant's tokens, with a fresh proof each time, to the grant's resource and nowhere else. */
   fetch(grant: Grant, send: typeof fetch = fetch): typeof fetch {
-    return provingFetch(grant, this.standing.watch(grant, send));
+    return provingFetch(grant, this.standing.watch(grant, send), this.options.proofLayout);
   }
 
   /** The newest grant from this person that was proposed as allowed calls, covers this call and is not known to be over. */

@@ -1,4 +1,5 @@
 import type { Route } from '#outbound/oauth-server';
+import type { ProofLayout } from '#protocol/proof-layout';
 import type { AgentContext } from '#protocol/proposal';
 import type { PromptProtection } from './prompt-credential.js';
 import type { GrantStore } from './standing-grants.js';
@@ -18,6 +19,8 @@ export interface AgentClientOptions {
   readonly redirectUri?: string;
   /** Of each workload key; `ES256` by default. */
   readonly algorithm?: 'ES256' | 'EdDSA' | 'Ed25519';
+  /** How each call carries its proof; `proof-token` by default. */
+  readonly proofLayout?: ProofLayout;
   readonly promptProtection?: PromptProtection;
   readonly context?: AgentContext & {
     readonly channel?: string;

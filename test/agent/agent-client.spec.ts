@@ -9,7 +9,7 @@ import { useDemo } from '../support/demo';
 import { projectFile } from '../support/oaa';
 import { basic, OutsideClient, REDIRECT_URI } from '../support/outside-client';
 
-const demo = useDemo();
+const demo = useDemo({ env: { OPEN_AGENT_AUTH_CAPABILITIES_WORKLOAD_IDENTITY_ALLOW_UNBOUND_PROOFS: 'true' } });
 const policy = buildPolicy({ operation: 'search_products' }, { operation: 'add_to_cart' });
 let alice;
 beforeAll(async () => (alice = await new OutsideClient(demo).signIn()));
@@ -113,6 +113,17 @@ test('importing it loads no Nest and no database', () => {
     console.log(Object.keys(await import('open-agent-auth/agent')).join());`;
   const output = execFileSync(process.execPath, ['--input-type=module', '--eval', script], { cwd: projectFile('') });
   expect(String(output).trim()).toBe('AgentClient,AgentError,buildPolicy,maskPrompt');
+});
+
+test.each([
+  ['proof-token', 'workload-proof-token'],
+  ['http-signature', 'signature-input'],
+  ['wpt-scheme', 'agent-authorization'],
+])('calls with the proof layout %s', async (proofLayout, header) => {
+  const [agent, sent] = [agentWith({ proofLayout }), []];
+  const call = agent.fetch((await authorize(agent)).grant, (url, init) => (sent.push(init.headers), fetch(url, init)));
+  const post = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"productId":"PROD-001"}' };
+  expect([(await call(`${demo.shop}/api/shopping/cart/items`, post)).status, sent[0].has(header)]).toEqual([201, true]);
 });
 
 describe('from only a URL', () => {
