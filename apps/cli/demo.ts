@@ -1,10 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Config, loadConfig } from '#config/load';
 import { packageFile } from '#config/package-files';
+import type { Role } from '#config/role';
+import { namesUpstream } from '#config/schema/capabilities/gateway';
 import { StartupError } from '#config/startup-error';
 import { parseSettings, readYamlFile } from '#config/yaml-file';
 import { Readiness } from '#infrastructure/monitoring/readiness';
 import type { Platform } from '#roles/platform';
+import { MCP_PATH } from '#verifier/catalogue';
 import { ChatModule } from '../sample-agent/chat.module.js';
 import { settingsSchema } from '../sample-agent/settings.js';
 import { chatStorage } from '../sample-agent/storage.js';
@@ -17,6 +20,7 @@ export interface DemoOptions extends StorageOptions, ConfigOptions {
   readonly portBase: number;
   readonly tour?: boolean;
   readonly role?: string;
+  readonly config?: string;
 }
 
 /** In the order of their ports. */
@@ -37,16 +41,17 @@ export async function demo(options: DemoOptions): Promise<void> {
     (name, index) => [`DEMO_${name}`, `http://localhost:${options.portBase + index + 1}`] as const,
   );
   const variables = { ...process.env, ...Object.fromEntries(urls) };
-  const loadOptions = { ...loadOptionsOf(options), role: options.role };
+  const loadOptions = { ...loadOptionsOf(options), role: options.role, overlay: options.config };
   const config = withStorage(loadConfig(packageFile('config', 'demo.yml'), variables, loadOptions), options);
   const agentFile = packageFile('config', 'sample-agent.yml');
   const { enabled, services } = config.infrastructures.serviceDiscovery;
   const shop = enabled ? services['resource-server']?.baseUrl : undefined;
   const agentVariables = { ...variables, ...(shop && { DEMO_RESOURCE_SERVER: shop }) };
   const agentSettings = parseSettings(settingsSchema, readYamlFile(agentFile, agentVariables), agentFile);
+  const gateway = config.roles.find((role) => role.name === 'resource-server' && isGateway(role));
   const apps = {
     agent: { module: ChatModule.register(agentSettings), storage: chatStorage },
-    'resource-server': { module: ShopModule, storage: shopStorage },
+    ...(!gateway && { 'resource-server': { module: ShopModule, storage: shopStorage } }),
   };
 
   await whileRunning(config, apps, async (platform, stopped) => {
@@ -60,10 +65,18 @@ export async function demo(options: DemoOptions): Promise<void> {
       const { tour } = await import('./tour/tour.js');
       process.exitCode = (await tour(config, stopped)) ? 0 : 1;
     } else {
-      welcome(config);
+      welcome(config, gateway);
       await until(stopped);
     }
   });
+}
+
+function firstStepAt({ issuer, capabilities: { gateway } }: Role): string {
+  if ((gateway.mcp.command ?? gateway.mcp.url) === undefined) return `  Call     ${issuer}`;
+  const args = [packageFile('dist', 'apps', 'cli', 'main.js'), 'connect', issuer + MCP_PATH];
+  // A desktop app seldom has the shell's PATH.
+  const entry = JSON.stringify({ command: process.execPath, args });
+  return `  Add      ${entry}\n           to your MCP client's servers`;
 }
 
 async function ready({ apps }: Platform): Promise<void> {
@@ -76,14 +89,17 @@ async function ready({ apps }: Platform): Promise<void> {
   }
 }
 
-function welcome({ roles, infrastructures: { dataDir, database } }: Config): void {
-  print(`
-Open Agent Auth is running.
+function isGateway({ capabilities: { gateway } }: Role): boolean {
+  return gateway.enabled !== false && namesUpstream(gateway);
+}
 
-  Open     ${roles.find(({ type }) => type === 'agent')?.issuer ?? ''}
-  Sign in  alice / password123  (or bob)
-  Type     I want to buy a smartphone
-`);
+function welcome({ roles, infrastructures: { dataDir, database } }: Config, gateway?: Role): void {
+  const signIn = '  Sign in  alice / password123  (or bob)';
+  const chat = roles.find(({ type }) => type === 'agent')?.issuer ?? '';
+  const steps = gateway
+    ? [firstStepAt(gateway), signIn]
+    : [`  Open     ${chat}`, signIn, '  Type     I want to buy a smartphone'];
+  print(`\nOpen Agent Auth is running.\n\n${steps.join('\n')}\n`);
   for (const { name, issuer } of roles) print(`  ${name.padEnd(22)}${issuer}`);
   print(
     `\nData is kept in ${database.url ? `PostgreSQL, and its master key in ${dataDir}` : dataDir}. Press Ctrl-C to stop.`,

@@ -66,6 +66,7 @@ withStorageOptions(withSettings(program.command('demo')))
   .description('run all six roles, a sample agent and a sample shop, on loopback')
   .option('--port-base <port>', 'the roles listen on the six ports after this one', wholeNumber(0, 65_529), 8080)
   .option('--tour', 'walk through the flow in the terminal, then stop')
+  .option('--config <file>', "settings to lay over the demo's; a gateway among them takes the shop's place")
   .addOption(new Option('--role <name>', 'run only this role, with its sample app').conflicts('tour'))
   .action(async (options: DemoOptions) => (await import('./demo.js')).demo(options));
 

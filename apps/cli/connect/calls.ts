@@ -1,11 +1,14 @@
 import type { Request } from '@modelcontextprotocol/server';
 import { Ajv, type Options } from 'ajv';
 import { AgentError } from '#agent/agent-error';
-import type { AllowedCall } from '#agent/policy-builder';
+import { type AllowedCall, buildPolicy } from '#agent/policy-builder';
 import { isMapping } from '#config/names';
 import type { Limits } from '#protocol/limits';
 import type { ConnectOptions } from './options.js';
 import type { Description, Operation } from './target.js';
+
+/** What an authorization server takes in a proposal. */
+const MAX_POLICY_BYTES = 16 * 1024;
 
 type Arguments = NonNullable<AllowedCall['arguments']>;
 
@@ -47,8 +50,13 @@ export function callOf(target: Description, { method, params = {} }: Request): {
 export function termsFor(call: Call, resourceId: string, { wholeTool = [], uses, expiresIn }: ConnectOptions): Terms {
   const isWhole = !call.costsMoney && wholeTool.includes(call.operation);
   const maxUses = call.costsMoney ? 1 : (uses ?? (isWhole ? undefined : 1));
+  const policy = { operation: call.operation, resourceId, ...(!isWhole && { arguments: call.arguments }) };
+  if (Buffer.byteLength(buildPolicy(policy)) > MAX_POLICY_BYTES) {
+    const advice = call.costsMoney ? '' : `; the user can start oaa connect with --whole-tool ${call.operation}`;
+    throw new AgentError('too_large', `its arguments are too large to approve one by one${advice}`);
+  }
   return {
-    policy: { operation: call.operation, resourceId, ...(!isWhole && { arguments: call.arguments }) },
+    policy,
     limits: { max_uses: maxUses, expires_in: expiresIn, delegation_allowed: false },
   };
 }
