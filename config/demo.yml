@@ -15,6 +15,9 @@ open-agent-auth:
         button-text: Sign in
         show-demo-users: true
         demo-users: alice:password123;bob:password123
+    # MCP and OAuth clients that know nothing of workload identity can use the shop too.
+    oauth-clients:
+      enabled: true
     operation-authorization:
       authorization:
         # A grant may last a day. The authorization server's access-token-expiry bounds it too.
@@ -135,3 +138,9 @@ open-agent-auth:
       issuer: ${DEMO_RESOURCE_SERVER:http://localhost:8086}
       display-name: Sample Shop
       resource-id: shopping
+      config:
+        oauth-clients:
+          scopes:
+            - { name: 'shop:read', operations: [search_products, query_orders] }
+            - { name: 'shop:buy', operations: [add_to_cart, purchase_product] }
+          limits: { max-amount: 500, currency: USD }

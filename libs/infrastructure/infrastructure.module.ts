@@ -9,7 +9,7 @@ import { EdgeModule } from './edge/edge.module.js';
 import { AccessGuard } from './http/access.guard.js';
 import { Authenticators } from './http/access.js';
 import { AssetsController } from './http/assets.controller.js';
-import { keepProvedBodies } from './http/body.js';
+import { keepCallBodies } from './http/body.js';
 import { Browser } from './http/browser.js';
 import { ownCopy } from './http/endpoints.js';
 import { Hosting } from './http/hosting.js';
@@ -43,7 +43,7 @@ export class InfrastructureModule implements NestModule {
     hosting: Hosting,
     private readonly edge: Edge,
   ) {
-    if (hosting.embedded) edge.use(keepProvedBodies);
+    if (hosting.embedded) edge.use(keepCallBodies(routes));
   }
 
   static forRole({ imports = [], ...source }: ContextSource, embedded: boolean): DynamicModule {

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { offer } from './scopes.js';
 import { label } from './text.js';
 
 /** How strongly a person has proved who they are, weakest first. A token carries it as `acr`. */
@@ -17,6 +18,10 @@ export const PROOFS = ['bearer', 'dpop', 'workload'] as const;
 
 export type Proof = (typeof PROOFS)[number];
 
+export function provesEnough(given: Proof, needed: Proof): boolean {
+  return PROOFS.includes(needed) && PROOFS.indexOf(given) >= PROOFS.indexOf(needed);
+}
+
 const operation = z.object({
   name: label(128),
   title: z.string().max(200).optional(),
@@ -29,9 +34,12 @@ const operation = z.object({
     })),
   costs_money: z.boolean(),
   authentication: z.string().default('password'),
+  proof: z.string().default('workload'),
 });
 
 /** A resource server's catalogue, as far as a consent page draws on it. */
-export const catalogue = z.object({ operations: z.array(operation) });
+export const catalogue = z.object({ operations: z.array(operation), oauth_clients: offer.optional() });
+
+export type Catalogue = z.output<typeof catalogue>;
 
 export type KnownOperation = z.output<typeof operation>;

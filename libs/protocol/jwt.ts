@@ -60,19 +60,38 @@ export async function verifyJwt<Claims>(
   signer: (claims: Claims) => KeySource | undefined,
   now: number = epochSeconds(),
 ): Promise<Claims> {
+  const { claims, times } = await open(token, kind, signer, lifetime);
+  const { exp, iat = 0, nbf = 0 } = times;
+  if (exp + (kind.grace ?? 0) <= now) throw new TokenError('expired', `${kind.name} has expired`);
+  if (Math.max(iat, nbf) > now + CLOCK_SKEW) throw new TokenError('not_yet_valid', `${kind.name} is not valid yet`);
+  return claims;
+}
+
+/** For a token with no `exp`, whose time the caller checks by rules of its own. */
+export async function verifyUntimedJwt<Claims>(
+  token: string,
+  kind: TokenKind<Claims>,
+  signer: (claims: Claims) => KeySource | undefined,
+): Promise<Claims> {
+  return (await open(token, kind, signer, z.unknown())).claims;
+}
+
+async function open<Claims, Times>(
+  token: string,
+  kind: TokenKind<Claims>,
+  signer: (claims: Claims) => KeySource | undefined,
+  timeClaims: z.ZodType<Times>,
+): Promise<{ claims: Claims; times: Times }> {
   const { header, payload } = decode(token, kind.name);
   checkType(header, kind);
   const malformed = (detail: string): Error => new TokenError('malformed', `${kind.name} has a bad claim: ${detail}`);
   const claims = parse(kind.claims, payload, malformed);
-  const { exp, iat = 0, nbf = 0 } = parse(lifetime, payload, malformed);
+  const times = parse(timeClaims, payload, malformed);
 
   const keys = signer(claims);
   if (!keys) throw new TokenError('untrusted_issuer', `${kind.name} is not from a trusted issuer or trust domain`);
   await checkSignature(token, header, keys, kind.name);
-
-  if (exp + (kind.grace ?? 0) <= now) throw new TokenError('expired', `${kind.name} has expired`);
-  if (Math.max(iat, nbf) > now + CLOCK_SKEW) throw new TokenError('not_yet_valid', `${kind.name} is not valid yet`);
-  return claims;
+  return { claims, times };
 }
 
 function decode(token: string, name: string): { header: ProtectedHeaderParameters; payload: JWTPayload } {

@@ -30,6 +30,9 @@ export const REFUSALS = {
   wpt_wrong_query: [2, 401],
   wpt_wrong_body: [2, 401],
   wpt_replayed: [2, 401],
+  dpop_missing: [2, 401],
+  dpop_invalid: [2, 401],
+  dpop_replayed: [2, 401],
   signed_response_unsupported: [2, 501],
 
   aoat_missing: [3, 401],
@@ -42,6 +45,14 @@ export const REFUSALS = {
   aoat_wrong_audience: [3, 401],
   aoat_bad_delegation: [3, 401],
   aoat_revoked: [3, 401],
+  token_malformed: [3, 401],
+  token_wrong_type: [3, 401],
+  token_untrusted_issuer: [3, 401],
+  token_bad_signature: [3, 401],
+  token_expired: [3, 401],
+  token_not_yet_valid: [3, 401],
+  token_wrong_audience: [3, 401],
+  token_revoked: [3, 401],
 
   key_mismatch: [4, 401],
   workload_mismatch: [4, 401],
@@ -51,6 +62,8 @@ export const REFUSALS = {
   unknown_operation: [5, 403],
   cost_unknown: [5, 403],
   authentication_too_weak: [5, 403],
+  proof_too_weak: [5, 403],
+  insufficient_scope: [5, 403],
   policy_mismatch: [5, 403],
   policy_denied: [5, 403],
   operator_policy_denied: [5, 403],
@@ -70,20 +83,24 @@ export class Refusal extends Problem {
     status: number,
     code: RefusalCode | 'unavailable',
     detail: string,
-    cause?: unknown,
+    { cause, members }: { cause?: unknown; members?: object },
   ) {
-    super(status, code, detail, { members: { layer }, headers: status === 503 ? { 'Retry-After': '1' } : {}, cause });
+    super(status, code, detail, {
+      members: { layer, ...members },
+      headers: status === 503 ? { 'Retry-After': '1' } : {},
+      cause,
+    });
   }
 
-  static of(code: RefusalCode, detail: string): Refusal {
+  static of(code: RefusalCode, detail: string, members?: { scope: string }): Refusal {
     const [layer, status] = REFUSALS[code];
-    return new Refusal(layer, status, code, detail);
+    return new Refusal(layer, status, code, detail, { members });
   }
 
   /** Whatever stops a layer from making its check refuses the call too. */
   static from(error: unknown, layer: number): Refusal {
     if (error instanceof Refusal) return error;
     const detail = error instanceof Problem ? error.message : 'a check could not be made; try again with a new proof';
-    return new Refusal(layer, 503, 'unavailable', detail, error);
+    return new Refusal(layer, 503, 'unavailable', detail, { cause: error });
   }
 }

@@ -25,8 +25,10 @@ export interface Operation<Args = unknown> {
 export interface VerifiedCaller {
   /** The account that approved the grant, and the authorization server that vouches for it. */
   readonly user: { readonly id: string; readonly issuer: string };
-  /** `id` is unique only within the trust domain of `workload`. */
-  readonly agent: { readonly id: string; readonly workload: string; readonly issuedTo: string };
+  /** `id` is unique only within the trust domain of `workload`. An ordinary OAuth client has no workload, and its client id. */
+  readonly agent: { readonly id: string; readonly workload?: string; readonly issuedTo: string };
+  /** How the caller showed that its token is its own. */
+  readonly proof: Proof;
   readonly grant: { readonly id: string; readonly policyId: string; readonly limits: Limits; readonly expiresAt: Date };
 }
 

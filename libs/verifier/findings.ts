@@ -1,52 +1,89 @@
-import type { Aoat } from '#protocol/aoat';
+import type { AuditEvent } from '#protocol/audit-record';
+import type { Proof } from '#protocol/catalogue';
+import type { ClientToken } from '#protocol/client-token';
 import { hash } from '#protocol/hash';
+import type { Limits } from '#protocol/limits';
 import type { Refusal } from '#protocol/refusal';
+import { splitScopes } from '#protocol/scopes';
 import { CLOCK_SKEW, dateOf } from '#protocol/time';
-import type { Wit } from '#protocol/wit';
-import type { Wpt } from '#protocol/wpt';
 import { type IncomingCall, type Operation, splitTarget } from './call.js';
+import type { Authorization } from './layers/authorization.js';
 import type { GrantPolicies } from './policies.js';
 import type { Debit, PendingDecision } from './store.js';
 
+/** What a verified token says of its grant, whichever kind of token it is. */
+export interface Authority {
+  readonly tokenId: string;
+  readonly tokenExpiry: number;
+  readonly grantId: string;
+  readonly grantExpiry: number;
+  /** The grants that this one was delegated from, nearest first. */
+  readonly ancestorIds: readonly string[];
+  readonly policyHash: string;
+  readonly limits: Limits;
+  readonly acr: string;
+  /** Only an ordinary client's token has any. */
+  readonly scopes?: readonly string[];
+}
+
+export function authorityOfAoat(aoat: Authorization): Authority {
+  const { jti, exp, acr, ancestorIds, agent_operation_authorization: authorization } = aoat;
+  const { policy_hash: policyHash, limits } = authorization;
+  const grantId = aoat.agent_identity.id;
+  return { tokenId: jti, tokenExpiry: exp, grantId, grantExpiry: exp, ancestorIds, policyHash, limits, acr };
+}
+
+export function authorityOfClient({ jti, exp, acr, scope, grant }: ClientToken): Authority {
+  const { id: grantId, exp: grantExpiry, policy_hash: policyHash, limits } = grant;
+  const scopes = splitScopes(scope);
+  return { tokenId: jti, tokenExpiry: exp, grantId, grantExpiry, ancestorIds: [], policyHash, limits, acr, scopes };
+}
+
 /** What the layers have established so far. Only this, and nothing that a caller merely claimed, goes on record. */
 export interface Findings {
-  wit?: Wit;
-  proof?: Pick<Wpt, 'jti' | 'exp'>;
-  aoat?: Aoat;
+  who?: Pick<AuditEvent, 'user' | 'agent' | 'workload'>;
+  /** The kind of proof that the caller gave. */
+  proof?: Proof;
+  /** What is to be used once only. Two signers may choose the same `jti`. */
+  nonce?: { readonly signer: string; readonly jti: string; readonly exp: number };
+  authority?: Authority;
   operation?: Operation;
   /** Present once layer 5 has passed. */
   ancestors?: GrantPolicies['ancestors'];
 }
 
 export function pendingDecision(call: IncomingCall, found: Findings, refusal: Refusal | undefined): PendingDecision {
-  const { wit, proof, aoat, operation } = found;
+  const { who, proof, nonce, authority, operation } = found;
   return {
     refusal,
-    // Kept for twice the skew: a replica whose clock is behind takes the proof for that much longer.
-    proof: wit && proof && { id: hash(`${wit.sub} ${proof.jti}`), keepUntil: dateOf(proof.exp + 2 * CLOCK_SKEW) },
+    proof: nonce && {
+      id: hash(`${nonce.signer} ${nonce.jti}`),
+      // Kept for twice the skew: a replica whose clock is behind takes the proof for that much longer.
+      keepUntil: dateOf(nonce.exp + 2 * CLOCK_SKEW),
+      ifUsed: proof === 'dpop' ? 'dpop_replayed' : 'wpt_replayed',
+    },
     debits: debitsOf(found),
     cost: operation?.cost,
     event: {
-      user: wit?.agent_identity?.issuedTo,
-      agent: wit?.agent_identity?.agent,
-      workload: wit?.sub,
-      grant: aoat?.agent_identity.id,
+      ...who,
+      grant: authority?.grantId,
       details: {
         method: call.method,
         path: splitTarget(call.target).path.slice(0, 256),
         operation: operation?.name,
         cost: operation?.cost,
-        proofId: proof?.jti,
-        tokenId: aoat?.jti,
-        policyHash: aoat?.agent_operation_authorization.policy_hash,
+        proof,
+        proofId: nonce?.jti,
+        tokenId: authority?.tokenId,
+        policyHash: authority?.policyHash,
       },
     },
   };
 }
 
-function debitsOf({ aoat, ancestors }: Findings): Debit[] {
-  if (!aoat || !ancestors) return [];
-  const own = { id: aoat.agent_identity.id, limits: aoat.agent_operation_authorization.limits, expiresAt: aoat.exp };
+function debitsOf({ authority, ancestors }: Findings): Debit[] {
+  if (!authority || !ancestors) return [];
+  const own = { id: authority.grantId, limits: authority.limits, expiresAt: authority.grantExpiry };
   return [own, ...ancestors]
     .filter(({ limits }) => limits.max_uses !== undefined || limits.max_amount !== undefined)
     .map(({ id, limits, expiresAt }) => ({ grantId: id, limits, until: dateOf(expiresAt + CLOCK_SKEW) }));

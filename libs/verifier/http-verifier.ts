@@ -1,5 +1,6 @@
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import { z } from 'zod';
+import { offerSettings } from '#config/schema/capabilities/oauth-clients';
 import { httpUrl, trustDomain } from '#config/schema/values';
 import { StartupError } from '#config/startup-error';
 import { remoteKeys } from '#outbound/key-sources';
@@ -10,6 +11,7 @@ import { passedHeaders, refusedHeaders } from './answer-headers.js';
 import { argumentsOf, bodyTooLarge, MAX_BODY_BYTES, replaceArguments } from './arguments.js';
 import { splitTarget, type VerifiedCall } from './call.js';
 import { Catalogue } from './catalogue.js';
+import { offerOf } from './offer.js';
 import { describeOperation, type OperationDefinition } from './operation.js';
 import { OwnKey } from './own-key.js';
 import { PeerLink } from './peer-link.js';
@@ -31,6 +33,14 @@ export interface VerifierSettings {
   readonly store: VerifierStore;
   /** A P-256 or Ed25519 private key in PEM. Replicas need to share one; a single process can do without. */
   readonly signingKey?: string;
+  /** Takes proofs that bind neither method, query nor body, and `Authorization: WPT`. */
+  readonly allowUnboundProofs?: boolean;
+  /** Admits ordinary OAuth clients too, if the authorization server does. `{}` gives one scope for every operation. */
+  readonly oauthClients?: {
+    readonly scopes?: readonly { readonly name: string; readonly operations: readonly string[] }[];
+    readonly defaultScopes?: readonly string[];
+    readonly limits?: { readonly maxUses?: number; readonly maxAmount?: number; readonly currency?: string };
+  };
   /** Told of what stops checks from being made. By default that is a process warning. */
   readonly onError?: (error: unknown) => void;
 }
@@ -56,6 +66,7 @@ const addresses = z.object({
   resourceId: z.string(),
   authorizationServer: httpUrl,
   trustDomains: z.record(trustDomain, httpUrl),
+  oauthClients: offerSettings.optional(),
   store: z.custom(
     (store) => typeof (store as Partial<VerifierStore> | undefined)?.open === 'function',
     'must be postgresStore(url) or forgetfulMemoryStore()',
@@ -63,7 +74,7 @@ const addresses = z.object({
 });
 
 export async function createVerifier(settings: VerifierSettings): Promise<HttpVerifier> {
-  const { resource, resourceId, authorizationServer, trustDomains } = parse(
+  const { resource, resourceId, authorizationServer, trustDomains, oauthClients } = parse(
     addresses,
     settings,
     (detail) => new StartupError(detail),
@@ -74,6 +85,15 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
   const link = new PeerLink(authorizationServer, (audience) => key.peerToken(resource, audience));
   const store = await settings.store.open(resource, link);
   const catalogue = new Catalogue({ resource, resourceId });
+  const allowUnboundProofs = settings.allowUnboundProofs === true;
+  const offer = settings.oauthClients && oauthClients && offerOf(oauthClients);
+  const facts = {
+    resource,
+    authorizationServer,
+    workloadIssuers: Object.values(trustDomains),
+    allowUnboundProofs,
+    offer,
+  };
   const verifier = new Verifier({
     resource,
     resourceId,
@@ -81,18 +101,16 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
     authorizationServer: link,
     authorizationServerKeys: keysOf(authorizationServer),
     store,
-    allowUnboundProofs: false,
+    allowUnboundProofs,
+    offer,
     onFeedLost: onError,
   });
   verifier.feed.start();
 
   const documents = new Map<string, () => object>([
     [JWKS_PATH, () => key.jwks],
-    [
-      RESOURCE_METADATA_PATH,
-      () => resourceMetadata({ resource, authorizationServer, workloadIssuers: Object.values(trustDomains) }),
-    ],
-    [PEER_PATHS.catalogue, () => catalogue.operations()],
+    [RESOURCE_METADATA_PATH, () => resourceMetadata(facts)],
+    [PEER_PATHS.catalogue, () => ({ ...catalogue.operations(), oauth_clients: offer })],
   ]);
 
   const refuse = (request: IncomingMessage, response: ServerResponse, error: unknown): void => {
@@ -102,7 +120,12 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
         : new Problem(500, 'server_error', 'something went wrong on the server', { cause: error });
     if (problem.status >= 500 && problem.cause !== undefined) onError(problem.cause);
     if (response.headersSent) response.destroy();
-    else sendProblem(response, problem, refusedHeaders(resource, request, problem));
+    else
+      sendProblem(
+        response,
+        problem,
+        refusedHeaders(facts, { headers: request.headers, target: request.url ?? '' }, problem),
+      );
   };
 
   const admit = async (

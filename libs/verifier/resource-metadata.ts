@@ -1,4 +1,6 @@
+import { DPOP_ALGORITHMS } from '#protocol/dpop';
 import { PEER_PATHS } from '#protocol/peer';
+import type { Offer } from '#protocol/scopes';
 
 export const RESOURCE_METADATA_PATH = '/.well-known/oauth-protected-resource';
 
@@ -8,20 +10,27 @@ export interface ResourceFacts {
   readonly authorizationServer: string;
   /** The issuers of the agent IdPs whose workloads it takes. */
   readonly workloadIssuers: readonly string[];
+  readonly allowUnboundProofs: boolean;
+  /** Present if it admits ordinary OAuth clients. */
+  readonly offer?: Offer;
 }
 
-/** RFC 9728. */
-export function resourceMetadata({
-  resource,
-  displayName,
-  authorizationServer,
-  workloadIssuers,
-}: ResourceFacts): object {
+/** RFC 9728 §3.1: the well-known name goes between the host and the path. */
+export function metadataUrl(resource: string): string {
+  const { origin, pathname } = new URL(resource);
+  return origin + RESOURCE_METADATA_PATH + pathname.replace(/\/$/, '');
+}
+
+/** RFC 9728. With `path`, it is the metadata of that endpoint, whose URL a client may then ask a token for. */
+export function resourceMetadata(facts: ResourceFacts, path = ''): object {
+  const { resource, displayName, authorizationServer, workloadIssuers, offer } = facts;
   return {
-    resource,
+    resource: resource + path,
     resource_name: displayName,
     authorization_servers: [authorizationServer],
     bearer_methods_supported: ['header'],
+    scopes_supported: offer?.scopes.map(({ name }) => name),
+    dpop_signing_alg_values_supported: offer && DPOP_ALGORITHMS,
     operations_catalogue_uri: resource + PEER_PATHS.catalogue,
     workload_identity_issuers: workloadIssuers,
   };

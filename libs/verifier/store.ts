@@ -1,7 +1,7 @@
 import { Decimal } from 'decimal.js';
 import type { AuditEvent } from '#protocol/audit-record';
 import type { Cost, Limits } from '#protocol/limits';
-import { Refusal } from '#protocol/refusal';
+import { Refusal, type RefusalCode } from '#protocol/refusal';
 import type { PeerLink } from './peer-link.js';
 
 /** Wide enough that no sum of JSON numbers is ever rounded. */
@@ -18,7 +18,7 @@ export interface Debit {
 export interface PendingDecision {
   readonly refusal?: Refusal;
   /** Present once layer 2 has passed. */
-  readonly proof?: { readonly id: string; readonly keepUntil: Date };
+  readonly proof?: { readonly id: string; readonly keepUntil: Date; readonly ifUsed: RefusalCode };
   /** For an allowed operation: its grant and that grant's ancestors, as far as they have limits. */
   readonly debits: readonly Debit[];
   readonly cost?: Cost;
@@ -59,7 +59,7 @@ export function settle(decision: PendingDecision, proofIsNew: boolean, used: Rea
     const details = { ...event.details, layer: refusal.layer, code: refusal.code };
     return { refusal, usage: new Map(), event: { ...event, type: 'call.refused', outcome: 'failure', details } };
   };
-  if (proof && !proofIsNew) return refused(Refusal.of('wpt_replayed', 'the proof was already used; sign a new one'));
+  if (proof && !proofIsNew) return refused(Refusal.of(proof.ifUsed, 'the proof was already used; sign a new one'));
   if (decision.refusal) return refused(decision.refusal);
 
   const usage = new Map<string, Usage>();

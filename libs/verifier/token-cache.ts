@@ -9,7 +9,7 @@ const TTL_MS = 60_000;
 export class TokenCache<Claims extends { readonly exp: number }> {
   private readonly verified = new LRUCache<string, Claims>({ max: 20_000, ttl: TTL_MS });
 
-  constructor(private readonly kind: 'wit' | 'aoat') {}
+  constructor(private readonly kind: 'wit' | 'aoat' | 'token') {}
 
   async verify(token: string, now: number, check: () => Promise<Claims>): Promise<Claims> {
     const known = this.verified.get(token);

@@ -1,13 +1,16 @@
 import { PolicyEvaluator } from '#policy/evaluator';
+import { DPOP_LIFETIME } from '#protocol/dpop';
 import type { KeySource } from '#protocol/jwt';
 import { Problem } from '#protocol/problem';
 import { Refusal } from '#protocol/refusal';
+import type { Offer } from '#protocol/scopes';
 import { epochSeconds } from '#protocol/time';
 import type { IncomingCall, Operation, VerifiedCall, VerifiedCaller } from './call.js';
 import { Feed } from './feed.js';
-import { type Findings, pendingDecision } from './findings.js';
+import { type Authority, authorityOfAoat, authorityOfClient, type Findings, pendingDecision } from './findings.js';
 import { AuthorizationLayer } from './layers/authorization.js';
 import { IdentityLayer } from './layers/identity.js';
+import { type ClientCredentials, clientCredentials, OAuthClientLayers } from './layers/oauth-client.js';
 import { PolicyLayer } from './layers/policy.js';
 import { RequestLayer } from './layers/request.js';
 import { WorkloadLayer } from './layers/workload.js';
@@ -24,11 +27,18 @@ export interface VerifierOptions {
   readonly authorizationServerKeys: KeySource;
   readonly store: DecisionStore;
   readonly allowUnboundProofs: boolean;
+  /** Admits ordinary OAuth clients. */
+  readonly offer?: Offer;
   readonly onFeedLost: (error: unknown) => void;
 }
 
 /** Says what a call asks for; nothing for a message that only sets up or lists. It runs once layers 1 to 4 have passed. */
 export type Describe = () => Promise<Operation | undefined>;
+
+interface Admitted {
+  readonly caller: VerifiedCaller;
+  readonly authority: Authority;
+}
 
 export class Verifier {
   readonly feed: Feed;
@@ -38,7 +48,9 @@ export class Verifier {
   private readonly authorization: AuthorizationLayer;
   private readonly identity = new IdentityLayer();
   private readonly policy: PolicyLayer;
+  private readonly clients?: OAuthClientLayers;
   private readonly store: DecisionStore;
+  private readonly authorities = new WeakMap<VerifiedCaller['grant'], Authority>();
 
   constructor(options: VerifierOptions) {
     const { resource, authorizationServer: server, authorizationServerKeys: keys } = options;
@@ -47,7 +59,8 @@ export class Verifier {
     this.workload = new WorkloadLayer(options.trustDomains, this.feed);
     this.request = new RequestLayer(new URL(resource).origin, options.allowUnboundProofs);
     this.authorization = new AuthorizationLayer(resource, server.issuer, keys, this.feed);
-    this.policy = new PolicyLayer(options.resourceId, policies, this.feed, this.evaluator);
+    this.policy = new PolicyLayer(options.resourceId, policies, this.feed, this.evaluator, options.offer);
+    this.clients = options.offer && new OAuthClientLayers(resource, server.issuer, keys, this.feed);
     this.store = options.store;
   }
 
@@ -73,6 +86,13 @@ export class Verifier {
     return { ...outcome, operation: name, arguments: args, cost, refund };
   }
 
+  /** Whether a caller that {@link verify} gave would still pass layers 1 and 3. It is for answers that go on and on. */
+  isLive({ grant, agent }: VerifiedCaller): boolean {
+    const authority = this.authorities.get(grant);
+    if (!authority || authority.tokenExpiry <= epochSeconds() || !this.feed.isCurrent) return false;
+    return ![grant.id, agent.workload, ...authority.ancestorIds].some((id) => id && this.feed.isRevoked(id));
+  }
+
   async close(): Promise<void> {
     await this.feed.stop();
     await this.evaluator.close();
@@ -80,13 +100,44 @@ export class Verifier {
 
   private async runLayers(call: IncomingCall, describe: Describe, found: Findings): Promise<VerifiedCaller> {
     const now = epochSeconds();
-    const wit = (found.wit = await layer(1, () => this.workload.check(call, now)));
-    found.proof = await layer(2, () => this.request.check(call, wit, now));
-    const aoat = (found.aoat = await layer(3, () => this.authorization.check(call, now)));
-    const caller = await layer(4, () => this.identity.check(wit, aoat));
+    const credentials = clientCredentials(call);
+    const { caller, authority } = await (this.clients && credentials
+      ? this.admitClient(this.clients, credentials, call, found, now)
+      : this.admitWorkload(call, found, now));
     const operation = (found.operation = await layer(5, () => describeOrBlame(describe)));
-    if (operation) found.ancestors = await layer(5, () => this.policy.check({ call, aoat, caller, operation }, now));
+    if (operation)
+      found.ancestors = await layer(5, () => this.policy.check({ call, authority, caller, operation }, now));
+    this.authorities.set(caller.grant, authority);
     return caller;
+  }
+
+  private async admitWorkload(call: IncomingCall, found: Findings, now: number): Promise<Admitted> {
+    const wit = await layer(1, () => this.workload.check(call, now));
+    found.who = { user: wit.agent_identity?.issuedTo, agent: wit.agent_identity?.agent, workload: wit.sub };
+    const { jti, exp } = await layer(2, () => this.request.check(call, wit, now));
+    found.proof = 'workload';
+    found.nonce = { signer: wit.sub, jti, exp };
+    const aoat = await layer(3, () => this.authorization.check(call, now));
+    found.authority = authorityOfAoat(aoat);
+    return { caller: await layer(4, () => this.identity.check(wit, aoat)), authority: found.authority };
+  }
+
+  private async admitClient(
+    layers: OAuthClientLayers,
+    credentials: ClientCredentials,
+    call: IncomingCall,
+    found: Findings,
+    now: number,
+  ): Promise<Admitted> {
+    const proof = await layer(2, () => layers.request(call, credentials, now));
+    const token = await layer(3, () => layers.authorization(credentials, now));
+    found.who = { user: token.grant.issued_to, agent: token.client_id };
+    found.authority = authorityOfClient(token);
+    const caller = await layer(4, () => layers.identity(token, proof));
+    // Not before now: anyone can sign a DPoP proof, so it shows nothing until its key is known to be the token's.
+    found.proof = caller.proof;
+    found.nonce = proof && { signer: proof.thumbprint, jti: proof.jti, exp: proof.iat + DPOP_LIFETIME };
+    return { caller, authority: found.authority };
   }
 }
 

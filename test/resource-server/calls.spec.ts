@@ -84,7 +84,10 @@ test('a grant stops at the time that was shown, though its token is cached', asy
 test('without credentials, MCP gives the challenge and the tools are in the public catalogue', async () => {
   const { status, headers } = await send(`${demo.shop}/mcp`, { json: { jsonrpc: '2.0', id: 1, method: 'initialize' } });
   const { body: metadata } = await send(/resource_metadata="(.*?)"/.exec(headers.get('www-authenticate'))[1]);
-  expect([status, metadata]).toMatchObject([401, { resource: demo.shop, authorization_servers: [demo.server] }]);
+  expect([status, metadata]).toMatchObject([
+    401,
+    { resource: `${demo.shop}/mcp`, authorization_servers: [demo.server] },
+  ]);
   const { operations } = (await send(metadata.operations_catalogue_uri)).body;
   expect(operations.filter(({ costs_money }) => costs_money)).toMatchObject([
     { name: 'purchase_product', title: 'Buy a product' },

@@ -197,8 +197,10 @@ test.each(ROWS)('%s: %s', async (code, _name, attempt) => {
   expect(headers.get('www-authenticate')?.startsWith(challenge) ?? false).toBe(status === 401);
 });
 
-test('every code has a row here and a line in the documentation', () => {
-  expect([...new Set(ROWS.map(([code]) => code))]).toEqual(Object.keys(REFUSALS));
-  const page = ['refusals', 'proof-layouts'].map((name) => readFileSync(projectFile(`docs/${name}.md`), 'utf8')).join();
+test('every code for a workload has a row here, and every code a line in the documentation', () => {
+  const forOrdinaryClients = /^(dpop_|token_|proof_too_weak|insufficient_scope)/;
+  const codes = Object.keys(REFUSALS).filter((code) => !forOrdinaryClients.test(code));
+  expect([...new Set(ROWS.map(([code]) => code))]).toEqual(codes);
+  const page = readFileSync(projectFile('docs/refusals.md'), 'utf8');
   expect(Object.keys(REFUSALS).filter((code) => !page.includes(`\`${code}\``))).toEqual([]);
 });

@@ -9,16 +9,24 @@ import { ADMIN_SCOPE } from '../admin/operator-authentication.js';
 import { oauthPaths } from './paths.js';
 
 const HOUR = 3600;
+const METADATA = '/.well-known/oauth-authorization-server';
+
+export interface MountedRoute extends Route {
+  /** The provider's own path, when this route is a second spelling of it. */
+  readonly aliasOf?: string;
+}
 
 export const SESSION_LIFETIME = 12 * HOUR;
 export const COOKIE_OPTIONS = { httpOnly: true, sameSite: 'lax', signed: true } as const;
 
 /** The provider is reached through these routes and those that an extension adds, and through no others. */
-export function baseRoutes(role: Role): Route[] {
+export function baseRoutes(role: Role): MountedRoute[] {
   const { authorize, token, userinfo, par } = oauthPaths(role);
   return [
     { method: 'GET', path: '/.well-known/openid-configuration', access: ['anyone'] },
-    { method: 'GET', path: '/.well-known/oauth-authorization-server', access: ['anyone'] },
+    { method: 'GET', path: METADATA, access: ['anyone'] },
+    // Some MCP clients put the path of the MCP endpoint here.
+    { method: 'GET', path: `${METADATA}/*path`, aliasOf: METADATA, access: ['anyone'] },
     { method: 'GET', path: authorize, access: ['anyone'] },
     { method: 'GET', path: `${authorize}/:uid`, access: ['browser'] },
     { method: 'POST', path: token, access: ['client'] },

@@ -9,13 +9,13 @@ interface OAuthError {
   error_description?: string;
 }
 
-/** Runs one of our checks inside a provider hook, and gives its refusal the OAuth error code `error`. */
-export async function asOAuthError<T>(error: string, check: () => T | Promise<T>): Promise<T> {
+/** Runs one of our checks inside a provider hook, and gives its refusal the OAuth error code `error`, or else its own. */
+export async function asOAuthError<T>(error: string | undefined, check: () => T | Promise<T>): Promise<T> {
   try {
     return await check();
   } catch (cause) {
     if (!(cause instanceof Problem) || cause.status >= 500) throw cause;
-    if (cause.status !== 429) throw new errors.CustomOIDCProviderError(error, cause.message);
+    if (cause.status !== 429) throw new errors.CustomOIDCProviderError(error ?? cause.code, cause.message);
     throw Object.assign(new errors.CustomOIDCProviderError(cause.code, cause.message), {
       status: 429,
       statusCode: 429,
@@ -32,13 +32,20 @@ export async function renderErrorPage(
   const ended = error instanceof errors.SessionNotFound || error instanceof errors.InvalidRequestUri;
   const text = ended
     ? 'It has expired, was already used, or was begun in another browser. If you already answered, that answer stands: check the application before you start again.'
-    : asSentence(out.error_description ?? out.error);
+    : asSentence([out.error_description ?? out.error, ...clientFaults(error)].join(': '));
   ctx.type = 'html';
   ctx.body = await pages.render('notice', {
     title: titleFor(ctx.status, ended ? 'request_ended' : out.error),
     text,
     code: out.error,
   });
+}
+
+/** Why a client was not found, or its metadata document not taken. */
+function clientFaults(error: Error): string[] {
+  if (!(error instanceof errors.InvalidClient)) return [];
+  if (error.cause instanceof Problem) return [error.cause.message];
+  return error.error_detail ? [error.error_detail] : [];
 }
 
 /** The provider keeps the cause of many refusals to itself, and takes an outage for a bug. */

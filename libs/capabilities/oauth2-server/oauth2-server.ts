@@ -8,23 +8,24 @@ import { Database } from '#infrastructure/database/database';
 import { Edge } from '#infrastructure/edge/edge';
 import { Browser } from '#infrastructure/http/browser';
 import { Pages } from '#infrastructure/http/pages';
-import { type Route, RouteTable } from '#infrastructure/http/route-table';
+import { RouteTable } from '#infrastructure/http/route-table';
 import { setSecurityHeaders } from '#infrastructure/http/security-headers';
 import { MasterKey } from '#infrastructure/keys/master-key';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { Problem } from '#protocol/problem';
-import { baseConfiguration, baseRoutes, COOKIE_OPTIONS, SESSION_LIFETIME } from './base-configuration.js';
+import {
+  baseConfiguration,
+  baseRoutes,
+  COOKIE_OPTIONS,
+  type MountedRoute,
+  SESSION_LIFETIME,
+} from './base-configuration.js';
 import { type ErrorHook, explainErrors, renderErrorPage, runErrorHooks } from './error-responses.js';
 import { allowLoopbackRedirects } from './loopback.js';
 import { presetConfiguration } from './preset-clients.js';
 import { ArtifactRow } from './storage.js';
 import { TypeOrmAdapter } from './typeorm-adapter.js';
-
-export interface MountedRoute extends Route {
-  /** The provider's own path, when this route is a second spelling of it. */
-  readonly aliasOf?: string;
-}
 
 /** What another capability adds to this role's provider. */
 export interface ProviderExtension {

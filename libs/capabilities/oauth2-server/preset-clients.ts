@@ -5,8 +5,8 @@ import { StartupError } from '#config/startup-error';
 import { boundedFetch } from '#outbound/bounded-fetch';
 
 /** The configured clients, and no more of OAuth than they need between them. */
-export function presetConfiguration({ capabilities }: Role): Configuration {
-  const { enabled, clients: listed } = capabilities.oauth2Server.autoRegisterClients;
+export function presetConfiguration(role: Role): Configuration {
+  const { enabled, clients: listed } = role.capabilities.oauth2Server.autoRegisterClients;
   const presets = enabled ? listed : [];
   const clients = presets.map(metadataOf);
   const union = <T>(...lists: (readonly T[])[]): T[] => [...new Set(lists.flat())];
@@ -23,10 +23,19 @@ export function presetConfiguration({ capabilities }: Role): Configuration {
       issueRefreshToken: (_ctx, client) => client.grantTypeAllowed('refresh_token'),
       expiresWithSession: ({ oidc }) => !oidc.client?.grantTypeAllowed('refresh_token'),
     }),
-    // The provider's own fetch refuses private addresses, which is right for a URL from a client but not from the operator.
-    fetch: (url, init) =>
-      presets.some(({ jwksUri }) => jwksUri === url) ? boundedFetch(url as string) : fetch(url, init),
+    fetch: providerFetch(role) as Configuration['fetch'],
   };
+}
+
+/** The provider's own fetch refuses private addresses, which is right for a URL from a client but not from the operator. */
+export function providerFetch(
+  { capabilities }: Role,
+  privateOrigins: readonly string[] = [],
+): (url: string | URL, init: RequestInit) => Promise<Response> {
+  const keySets = capabilities.oauth2Server.autoRegisterClients.clients.map(({ jwksUri }) => jwksUri);
+  const origins = privateOrigins.map((origin) => new URL(origin).origin);
+  return (url, init) =>
+    keySets.includes(String(url)) || origins.includes(new URL(url).origin) ? boundedFetch(url) : fetch(url, init);
 }
 
 function metadataOf(client: PresetClient): ClientMetadata {

@@ -25,6 +25,11 @@ import { GrantsController } from './grants/grants.controller.js';
 import { Grants } from './grants/grants.js';
 import { PresentedTokens } from './grants/presented-tokens.js';
 import { TokenEndpoints } from './grants/token-endpoints.js';
+import { ClientTokens } from './oauth-clients/client-tokens.js';
+import { MetadataDocuments } from './oauth-clients/metadata-documents.js';
+import { Offers } from './oauth-clients/offers.js';
+import { OpenRegistration } from './oauth-clients/open-registration.js';
+import { ScopeRequests } from './oauth-clients/scope-requests.js';
 import { PoliciesController } from './policies/policies.controller.js';
 import { PolicyRegistry } from './policies/policy-registry.js';
 import { PolicyStore } from './policies/policy-store.js';
@@ -32,6 +37,7 @@ import { Prompts } from './proposals/prompts.js';
 import { Proposals } from './proposals/proposals.js';
 import { PushedRequests } from './proposals/pushed-requests.js';
 import { WorkloadClients } from './proposals/workload-clients.js';
+import { Registration } from './registration.js';
 import { Resources } from './resources.js';
 
 /** The authorization server's side: from a proposal, through consent, to a token and the policy that enforces it. */
@@ -48,7 +54,8 @@ export class OperationAuthorizationModule {
         PoliciesController,
       ],
       providers: [
-        ...[WorkloadClients, PushedRequests, Proposals, Prompts],
+        ...[Registration, WorkloadClients, PushedRequests, Proposals, Prompts],
+        ...[OpenRegistration, MetadataDocuments, Offers, ScopeRequests, ClientTokens],
         ...[ConsentInteraction, Consent, Identities, Accounts, RequestView],
         ...[Backchannel, WaitingRequests, Webhook],
         ...[TokenExchange, Delegation],

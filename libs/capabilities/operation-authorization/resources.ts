@@ -3,19 +3,28 @@ import { LRUCache } from 'lru-cache';
 import type { Peer } from '#config/role';
 import { Peers } from '#infrastructure/peers/peers';
 import { urlAt } from '#outbound/oauth-server';
-import { catalogue, type KnownOperation } from '#protocol/catalogue';
+import { type Catalogue, catalogue, type KnownOperation } from '#protocol/catalogue';
 import { PEER_PATHS } from '#protocol/peer';
 import { Problem } from '#protocol/problem';
 
-/** Whether two URLs differ only as a URL parser would undo: in the host's case, a default port or a bare `/`. */
+/** Without what a URL parser would undo: the host's case and a default port. It ends in one `/`. */
+function normal(url: string): string | undefined {
+  return URL.parse(url)?.href.replace(/\/?$/, '/');
+}
+
 export function isSameUrl(a: string, b: string): boolean {
-  return URL.canParse(a) && URL.parse(a)?.href === URL.parse(b)?.href;
+  return URL.canParse(a) && normal(a) === normal(b);
+}
+
+export function invalidTarget(rule: string, choices: readonly Peer[]): Problem {
+  const known = choices.map(({ issuer }) => issuer).join(', ') || 'none';
+  return new Problem(400, 'invalid_target', `resource: ${rule} (${known})`);
 }
 
 /** The resource servers that this authorization server issues grants for. */
 @Injectable()
 export class Resources {
-  private readonly catalogues = new LRUCache<Peer, KnownOperation[]>({
+  private readonly catalogues = new LRUCache<Peer, Catalogue>({
     max: 1000,
     ttl: 10_000,
     allowStaleOnFetchRejection: true,
@@ -23,29 +32,42 @@ export class Resources {
       const url = urlAt(resource.issuer, PEER_PATHS.catalogue);
       // It words the consent page, so like a key it is taken only from an address that is known to be the peer's.
       const response = await this.peers.keyTransportTo(resource)(url, {}, { timeoutMs: 2000 });
-      return catalogue.parse(await response.json()).operations;
+      return catalogue.parse(await response.json());
     },
   });
 
   constructor(private readonly peers: Peers) {}
 
+  all(): readonly Peer[] {
+    return this.peers.all('resource-server');
+  }
+
   find(identifier: string): Peer | undefined {
-    return this.peers.all('resource-server').find(({ issuer }) => isSameUrl(identifier, issuer));
+    return this.all().find(({ issuer }) => isSameUrl(identifier, issuer));
   }
 
   get(identifier: string): Peer {
     const resource = this.find(identifier);
-    if (resource) return resource;
-    const known =
-      this.peers
-        .all('resource-server')
-        .map(({ issuer }) => issuer)
-        .join(', ') || 'none';
-    throw new Problem(400, 'invalid_target', `resource: must be one of the configured resources (${known})`);
+    if (!resource) throw invalidTarget('must be one of the configured resources', this.all());
+    return resource;
+  }
+
+  /** RFC 8707 as clients use it: the identifier, the URL of its MCP endpoint, or an origin that has one resource. */
+  meantBy(indicator: string): Peer {
+    const isEndpoint = ({ issuer }: Peer): boolean => isSameUrl(indicator, `${issuer}/mcp`);
+    const named = this.find(indicator) ?? this.all().find(isEndpoint);
+    if (named) return named;
+    const there = this.all().filter(({ issuer }) => isSameUrl(indicator, new URL(issuer).origin));
+    if (there.length > 1) throw invalidTarget('this origin has several resources, so name one', there);
+    return there[0] ?? this.get(indicator);
+  }
+
+  catalogueOf(resource: Peer): Promise<Catalogue | undefined> {
+    return this.catalogues.fetch(resource).catch(() => undefined);
   }
 
   /** Empty while the catalogue cannot be had: a policy can be put into words without it, if less well. */
   async operationsOf(resource: Peer): Promise<KnownOperation[]> {
-    return (await this.catalogues.fetch(resource).catch(() => undefined)) ?? [];
+    return (await this.catalogueOf(resource))?.operations ?? [];
   }
 }

@@ -24,23 +24,33 @@ export interface Wording {
   readonly operations: readonly { name: string; title: string; costsMoney: boolean; authentication: string }[];
 }
 
-export interface ProposingWorkload {
-  readonly id: string;
+/** A client with no workload identity, as it was when it asked. */
+export interface OrdinaryClient {
+  readonly knownBy: 'configuration' | 'registration' | 'document';
+  readonly redirectUri: string;
+  readonly scopes: readonly string[];
+  readonly refreshes: boolean;
+}
+
+/** Who asks: an agent's workload, or an ordinary client, whose client id stands in for an agent's. */
+export interface Proposer {
+  readonly clientId: string;
   readonly agentId: string;
   readonly agentName: string;
-  readonly thumbprint: string;
+  readonly workload?: { readonly id: string; readonly thumbprint: string };
+  readonly ordinary?: OrdinaryClient;
 }
 
 @Entity('oaa_proposals')
 export class ProposalRow {
   @Field('text', { primary: true }) role!: string;
   @Field('uuid', { primary: true }) id!: string;
-  /** Of the workload's id and the request object's `jti`. */
+  /** Of the workload's id and the request object's `jti`; for an ordinary client, of the interaction and the account. */
   @Field('text') requestKey!: string;
   /** In a browser it is `pushed` and then `opened`; from afar it is `waiting`. */
   @Field('text') state!: 'pushed' | 'opened' | 'waiting' | 'approved' | 'denied';
   @Field('text') resource!: string;
-  @Field('json') workload!: ProposingWorkload;
+  @Field('json') proposer!: Proposer;
   /** The person whom the agent acts for, as the agent's IdP knows them. */
   @Field('json') actsFor!: User;
   @Field('text') issuedTo!: string;
@@ -55,7 +65,7 @@ export class ProposalRow {
   @Field('text', { nullable: true }) bindingMessage!: string | null;
   @Field('bytea', { nullable: true }) sealedRequestId!: Buffer | null;
   @Field('timestamptz') createdAt!: Date;
-  /** When the workload ends. */
+  /** No grant made from it can last longer: for a workload, this is when that ends. */
   @Field('timestamptz') expiresAt!: Date;
 }
 
@@ -71,7 +81,7 @@ export class GrantRow {
   @Field('json') approver!: User;
   @Field('text') issuedTo!: string;
   @Field('text') agentId!: string;
-  @Field('text') workloadId!: string;
+  @Field('text', { nullable: true }) workloadId!: string | null;
   @Field('text') resource!: string;
   @Field('json') limits!: Limits;
   @Field('uuid') evidenceId!: string;
@@ -147,7 +157,7 @@ export const operationAuthorizationStorage: Storage = {
       'OperationAuthorization1797724800005',
       `CREATE TABLE oaa_proposals (
          role text, id uuid, request_key text NOT NULL, state text NOT NULL, resource text NOT NULL,
-         workload json NOT NULL, acts_for json NOT NULL, policy json NOT NULL, limits json NOT NULL,
+         proposer json NOT NULL, acts_for json NOT NULL, policy json NOT NULL, limits json NOT NULL,
          context json NOT NULL, sealed_prompt bytea, created_at timestamptz NOT NULL, expires_at timestamptz NOT NULL,
          issued_to text NOT NULL, trusted_email text, wording json NOT NULL,
          answer_by timestamptz, binding_message text, sealed_request_id bytea, polled_at timestamptz,
@@ -156,10 +166,11 @@ export const operationAuthorizationStorage: Storage = {
        CREATE INDEX ON oaa_proposals (expires_at) WHERE state <> 'approved';
        CREATE TABLE oaa_grants (
          role text, id uuid, ancestors uuid[] NOT NULL, account text NOT NULL, approver json NOT NULL,
-         issued_to text NOT NULL, agent_id text NOT NULL, workload_id text NOT NULL, resource text NOT NULL,
+         issued_to text NOT NULL, agent_id text NOT NULL, workload_id text, resource text NOT NULL,
          limits json NOT NULL, evidence_id uuid NOT NULL,
          displayed_content text NOT NULL, token_id uuid, approved_at timestamptz NOT NULL,
          revoked_at timestamptz, expires_at timestamptz NOT NULL,
+         rotations integer NOT NULL DEFAULT 0, rotated_at timestamptz,
          PRIMARY KEY (role, id), FOREIGN KEY (role, id) REFERENCES oaa_proposals);
        CREATE INDEX ON oaa_grants (role, account);
        CREATE INDEX ON oaa_grants (role, issued_to);
@@ -185,6 +196,12 @@ export const operationAuthorizationStorage: Storage = {
        CREATE TABLE oaa_account_links (
          role text, account text, issued_to text, label text NOT NULL, created_at timestamptz NOT NULL,
          PRIMARY KEY (role, account, issued_to));
+       CREATE TABLE oaa_unused_clients (
+         role text, id text, number bigint GENERATED ALWAYS AS IDENTITY, address text NOT NULL,
+         expires_at timestamptz NOT NULL,
+         PRIMARY KEY (role, id));
+       CREATE INDEX ON oaa_unused_clients (role, address, expires_at);
+       CREATE INDEX ON oaa_unused_clients (role, number);
        CREATE TABLE oaa_feed_heads (role text PRIMARY KEY, version integer NOT NULL, tag uuid NOT NULL)`,
     ),
   ],

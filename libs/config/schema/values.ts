@@ -44,3 +44,12 @@ export function listBy<Entry>(key: keyof Entry & string, entry: z.ZodType<Entry>
     .refine((all) => new Set(all.map((one) => one[key])).size === all.length, `has a ${kebabCase(key)} twice`)
     .default([]);
 }
+
+/** These mean something else to an authorization server, so no resource can give them a meaning. */
+const RESERVED_SCOPES: readonly string[] = ['admin', 'openid', 'offline_access', 'operation'];
+
+/** RFC 6749 §3.3. */
+export const scopeName = z
+  .string()
+  .regex(/^[\x21\x23-\x5b\x5d-\x7e]{1,100}$/, 'must be up to 100 ASCII characters, with no space, " or \\')
+  .refine((scope) => !RESERVED_SCOPES.includes(scope), `must not be one of ${RESERVED_SCOPES.join(', ')}`);

@@ -17,6 +17,7 @@ interface Transient {
 const TRANSIENT: readonly Transient[] = [
   { table: 'oaa_sealed_records', margin: '5 minutes' },
   { table: 'oaa_oauth_artifacts', margin: '5 minutes' },
+  { table: 'oaa_unused_clients', margin: '5 minutes' },
   { table: 'oaa_login_failures', margin: '5 minutes' },
   { table: 'oaa_used_proofs', margin: '5 minutes' },
   { table: 'oaa_grant_usage', margin: '1 hour' },

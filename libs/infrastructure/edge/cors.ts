@@ -5,7 +5,7 @@ import { Problem } from '#protocol/problem';
 import type { Route } from '../http/route-table.js';
 import { turnAway } from './turn-away.js';
 
-const EXPOSED = ['WWW-Authenticate', 'Retry-After', 'X-Request-Id'];
+const EXPOSED = ['WWW-Authenticate', 'Retry-After', 'X-Request-Id', 'Mcp-Session-Id'];
 const PREFLIGHT_SECONDS = 600;
 
 /** Whether pages of this origin may call the role. */
@@ -31,9 +31,10 @@ export function preflightMethod({ method, headers }: Request): string | undefine
 export function crossOrigin(role: Role, route: Route, request: Request, response: Response, next: () => void): void {
   const { enabled, allowedOrigins, allowCredentials } = role.security.cors;
   const { origin } = request.headers;
-  if (enabled) response.vary('Origin');
-  if (origin && originAllowed(role, origin)) {
-    const isOpen = allowedOrigins.includes('*');
+  if (enabled || servesAnyClient(role, route)) response.vary('Origin');
+  const isListed = origin !== undefined && originAllowed(role, origin);
+  if (origin && (isListed || servesAnyClient(role, route))) {
+    const isOpen = !isListed || allowedOrigins.includes('*');
     cors({
       origin: isOpen ? '*' : origin,
       credentials: allowCredentials && !isOpen && !mayActOnSession(role, route),
@@ -46,6 +47,13 @@ export function crossOrigin(role: Role, route: Route, request: Request, response
   } else {
     next();
   }
+}
+
+/** An ordinary OAuth client may be a page on any site. No cookie counts on these routes, so no site gains by calling. */
+function servesAnyClient({ type, capabilities }: Role, { path, access }: Route): boolean {
+  if (!capabilities.oauthClients.enabled || !['authorization-server', 'resource-server'].includes(type)) return false;
+  const isOpen = path.startsWith('/.well-known/') || path === capabilities.oauth2Server.endpoints.oauth2.dcr;
+  return isOpen || access.every((kind) => kind === 'client' || kind === 'workload');
 }
 
 /** A page that could read these with the person's cookies could take a code, or approve a proposal in their name. */

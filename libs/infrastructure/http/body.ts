@@ -1,8 +1,9 @@
 import { promisify } from 'node:util';
 import express, { type Request, type RequestHandler, type Response } from 'express';
 import { invalidRequest, Problem } from '#protocol/problem';
-import { WPT_HEADER } from '#protocol/wpt';
 import { bodyOf, bodyTooLarge, MAX_BODY_BYTES } from '#verifier/arguments';
+import { hasProof } from '#verifier/credentials';
+import type { RouteTable } from './route-table.js';
 
 const readRaw = promisify(express.raw({ type: () => true, limit: MAX_BODY_BYTES, inflate: false }));
 const bodies = new WeakMap<Request, Promise<Buffer | undefined>>();
@@ -34,17 +35,19 @@ export async function parsedBody(request: Request, response: Response): Promise<
   return body ? bodyOf({ headers: request.headers, body }) : request.body;
 }
 
-/** In a host app, gets to the body of a call with a proof before the app's own parser does. */
-export const keepProvedBodies: RequestHandler = (request, response, next) => {
-  if (request.headers[WPT_HEADER] === undefined) {
-    next();
-    return;
-  }
-  // A fault in the body is reported later, by the guard of a route that needs it.
-  void parsedBody(request, response)
-    .then(
-      (body) => (request.body = body),
-      () => undefined,
-    )
-    .finally(next);
-};
+/** In a host app, gets to the body of a call to an agent's route before the app's own parser does. */
+export function keepCallBodies(routes: RouteTable): RequestHandler {
+  return (request, response, next) => {
+    if (!hasProof(request) && !routes.match(request.method, request.path)?.access.includes('workload')) {
+      next();
+      return;
+    }
+    // A fault in the body is reported later, by the route's guard.
+    void parsedBody(request, response)
+      .then(
+        (body) => (request.body = body),
+        () => undefined,
+      )
+      .finally(next);
+  };
+}

@@ -17,6 +17,7 @@ const INPUT_NAMES = new Map(
       [['agent', 'id'], 'the agent’s id'],
       [['agent', 'workload'], 'the agent’s workload'],
       [['agent', 'issuedTo'], 'the person whom the agent acts for'],
+      [['proof'], 'the kind of proof'],
       [['request', 'method'], 'the HTTP method'],
       [['request', 'path'], 'the HTTP path'],
       [['timestamp'], 'the time of the call'],

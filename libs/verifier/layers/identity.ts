@@ -22,6 +22,7 @@ export class IdentityLayer {
       user: { id: aoat.sub, issuer: aoat.iss },
       agent: { id: wit.agent_identity?.agent ?? wit.sub, workload: wit.sub, issuedTo },
       grant: { id, policyId, limits: { ...limits }, expiresAt: dateOf(aoat.exp) },
+      proof: 'workload',
     };
   }
 }

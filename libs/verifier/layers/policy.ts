@@ -1,14 +1,16 @@
 import type { PolicyEvaluator } from '#policy/evaluator';
-import { meets } from '#protocol/catalogue';
+import { meets, provesEnough } from '#protocol/catalogue';
 import { Refusal, type RefusalCode } from '#protocol/refusal';
+import type { Offer } from '#protocol/scopes';
 import { type IncomingCall, type Operation, splitTarget, type VerifiedCaller } from '../call.js';
 import type { Feed } from '../feed.js';
+import type { Authority } from '../findings.js';
+import { scopesAllowing } from '../offer.js';
 import type { EnforcedPolicy, GrantPolicies, Policies } from '../policies.js';
-import type { Authorization } from './authorization.js';
 
 export interface PolicyQuestion {
   readonly call: IncomingCall;
-  readonly aoat: Authorization;
+  readonly authority: Authority;
   readonly caller: VerifiedCaller;
   readonly operation: Operation;
 }
@@ -23,22 +25,33 @@ export class PolicyLayer {
     private readonly policies: Policies,
     private readonly feed: Feed,
     private readonly evaluator: PolicyEvaluator,
+    private readonly offer: Offer | undefined,
   ) {}
 
   /** Gives the ancestors, whose limits the call counts against too. */
-  async check({ call, aoat, caller, operation }: PolicyQuestion, now: number): Promise<GrantPolicies['ancestors']> {
-    const { name, authentication = 'password' } = operation;
-    if (!meets(aoat.acr, authentication)) {
+  async check(
+    { call, authority, caller, operation }: PolicyQuestion,
+    now: number,
+  ): Promise<GrantPolicies['ancestors']> {
+    const { name, authentication = 'password', proof = 'bearer' } = operation;
+    if (!provesEnough(caller.proof, proof)) {
+      throw Refusal.of('proof_too_weak', `${name} needs a ${proof} proof, and this caller's is ${caller.proof}`);
+    }
+    if (authority.scopes) this.requireScope(name, authority.scopes);
+    if (!meets(authority.acr, authentication)) {
       throw Refusal.of(
         'authentication_too_weak',
         `${name} needs an approval made after signing in with a ${authentication}`,
       );
     }
     const { own, ancestors } = await this.policies.ofGrant(caller.grant.id);
-    if (own.sourceHash !== aoat.agent_operation_authorization.policy_hash) {
+    if (own.sourceHash !== authority.policyHash) {
       throw Refusal.of('policy_mismatch', "the grant's policy is not the one that the token names");
     }
-    if (ancestors.length !== aoat.ancestorIds.length || ancestors.some(({ id }, n) => id !== aoat.ancestorIds[n])) {
+    if (
+      ancestors.length !== authority.ancestorIds.length ||
+      ancestors.some(({ id }, n) => id !== authority.ancestorIds[n])
+    ) {
       throw Refusal.of('policy_mismatch', "the token's delegation chain is not the grant's");
     }
 
@@ -49,6 +62,7 @@ export class PolicyLayer {
       transaction: operation.cost,
       user: caller.user,
       agent: caller.agent,
+      proof: caller.proof,
       request: { method: call.method, path: splitTarget(call.target).path },
       timestamp: now,
     };
@@ -63,5 +77,15 @@ export class PolicyLayer {
       await require(policy, 'operator_policy_denied', `the operator policy "${policy.id}"`);
     }
     return ancestors;
+  }
+
+  /** The refusal names the scopes that the client has too, or by asking for the new one it would lose those. */
+  private requireScope(operation: string, held: readonly string[]): void {
+    const allowing = this.offer ? scopesAllowing(this.offer, operation) : [];
+    const [needed] = allowing;
+    if (!needed) throw Refusal.of('proof_too_weak', `no scope allows ${operation}, so it needs a workload proof`);
+    if (allowing.some((scope) => held.includes(scope))) return;
+    const scope = [...held, needed].join(' ');
+    throw Refusal.of('insufficient_scope', `${operation} needs the scope ${needed}`, { scope });
   }
 }

@@ -23,7 +23,10 @@ const REASONS: Partial<Record<string, string>> = {
   amount_exceeded: 'over the amount',
   currency_mismatch: 'in another currency',
   authentication_too_weak: 'needs a second factor',
+  insufficient_scope: 'outside the terms',
+  proof_too_weak: 'not open to this application',
   wpt_replayed: 'sent a second time',
+  dpop_replayed: 'sent a second time',
 };
 
 const when = (date: Date): string => showTime(epochSeconds(date));
@@ -66,7 +69,7 @@ export class GrantView {
     const tree = new Map([root, ...children].map((approved) => [approved.grant.id, approved]));
     const used = await this.calls.usedBy([...tree.keys()]);
     const [calls, callCount] = await this.calls.under([...tree.keys()], skip, take);
-    const nameOf = (grantId = ''): string => reveal(tree.get(grantId)?.proposal.workload.agentName ?? '');
+    const nameOf = (grantId = ''): string => reveal(tree.get(grantId)?.proposal.proposer.agentName ?? '');
 
     const summary = async ({ grant, proposal }: Approved): Promise<object> => ({
       ...this.requests.parties(proposal),

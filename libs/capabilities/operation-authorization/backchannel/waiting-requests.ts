@@ -8,13 +8,13 @@ import { MasterKey } from '#infrastructure/keys/master-key';
 import { issuedTo, type User } from '#protocol/id-token';
 import { Problem } from '#protocol/problem';
 import { epochSeconds } from '#protocol/time';
-import { trustDomainOf } from '#protocol/wit';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { Consent } from '../consent/consent.js';
 import { Identities } from '../consent/identities.js';
 import type { Answer } from '../consent/lowering.js';
 import { Grants } from '../grants/grants.js';
 import { saveOAuthGrant } from '../grants/oauth-grant.js';
+import { domainOf } from '../proposals/workload-clients.js';
 import { ProposalRow } from '../storage.js';
 
 const MAX_WAITING = 5;
@@ -35,18 +35,17 @@ export class WaitingRequests {
   ) {}
 
   /** Counts by agent and not by workload, of which an agent can make any number. */
-  async requireRoom(transaction: EntityManager, { role, issuedTo: user, workload }: ProposalRow): Promise<void> {
+  async requireRoom(transaction: EntityManager, { role, issuedTo: user, proposer }: ProposalRow): Promise<void> {
     await transaction.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`${role} ${user}`]);
     const now = new Date();
     const since = new Date(now.getTime() - RECENT_MS);
-    const select = { id: true, workload: true, state: true, answerBy: true, createdAt: true } as const;
+    const select = { id: true, proposer: true, state: true, answerBy: true, createdAt: true } as const;
     const all = await transaction.find(ProposalRow, {
       select,
       where: { role, issuedTo: user, answerBy: MoreThan(since) },
     });
     const its = all.filter(
-      (other) =>
-        other.workload.agentId === workload.agentId && trustDomainOf(other.workload.id) === trustDomainOf(workload.id),
+      (other) => other.proposer.agentId === proposer.agentId && domainOf(other.proposer) === domainOf(proposer),
     );
     if (its.filter(({ state, answerBy }) => state === 'waiting' && answerBy && answerBy > now).length >= MAX_WAITING) {
       throw new Problem(429, 'slow_down', `this agent already has ${MAX_WAITING} requests waiting for this user`);
@@ -98,7 +97,10 @@ export class WaitingRequests {
       request.accountId = grant.approver.id;
       // The expiry was for the answer. An approval given at the last moment must still be collectable.
       request.exp = epochSeconds(grant.expiresAt);
-      await provider.backchannelResult(request, await saveOAuthGrant(provider, grant, request.params ?? {}));
+      await provider.backchannelResult(
+        request,
+        await saveOAuthGrant(provider, { grant, proposal }, request.params ?? {}),
+      );
     }
   }
 }

@@ -5,7 +5,7 @@ import { RoleKeys } from '#infrastructure/keys/role-keys';
 import { type Mailbox, Outbox } from '#infrastructure/outbox';
 import { boundedFetch } from '#outbound/bounded-fetch';
 import { epochSeconds } from '#protocol/time';
-import { trustDomainOf } from '#protocol/wit';
+import { domainOf } from '../proposals/workload-clients.js';
 import type { ProposalRow } from '../storage.js';
 
 const WEBHOOK_TYPE = 'oaa-approval-request+jwt';
@@ -37,7 +37,7 @@ export class Webhook {
 
   async add(
     transaction: EntityManager,
-    { id, issuedTo, actsFor, workload, resource, bindingMessage }: ProposalRow,
+    { id, issuedTo, actsFor, proposer, resource, bindingMessage }: ProposalRow,
     answerBy: Date,
   ): Promise<void> {
     const claims = {
@@ -45,7 +45,7 @@ export class Webhook {
       sub: issuedTo,
       exp: epochSeconds(answerBy),
       email: actsFor.emailVerified ? actsFor.email : undefined,
-      agent: { id: workload.agentId, name: workload.agentName, trust_domain: trustDomainOf(workload.id) },
+      agent: { id: proposer.agentId, name: proposer.agentName, trust_domain: domainOf(proposer) },
       resource,
       binding_message: bindingMessage ?? undefined,
       url: `${this.role.issuer}/account`,

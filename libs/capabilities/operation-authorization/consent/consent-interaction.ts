@@ -2,9 +2,12 @@ import { Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { type Interaction, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
 import { Role } from '#config/role';
+import type { User } from '#protocol/id-token';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { oauthPaths } from '../../oauth2-server/paths.js';
 import { saveOAuthGrant } from '../grants/oauth-grant.js';
+import { OpenRegistration } from '../oauth-clients/open-registration.js';
+import { ScopeRequests } from '../oauth-clients/scope-requests.js';
 import { Proposals } from '../proposals/proposals.js';
 import { PROPOSAL_PARAM } from '../proposals/pushed-requests.js';
 import type { GrantRow, ProposalRow } from '../storage.js';
@@ -22,6 +25,8 @@ export class ConsentInteraction {
   constructor(
     private readonly server: OAuth2Server,
     private readonly proposals: Proposals,
+    private readonly scopeRequests: ScopeRequests,
+    private readonly registration: OpenRegistration,
     role: Role,
   ) {
     const unanswered = ({ oidc }: KoaContextWithOIDC): boolean => !oidc.result?.consent;
@@ -39,7 +44,6 @@ export class ConsentInteraction {
         },
         // The provider would fall back on a grant that this client was given earlier.
         loadExistingGrant: ({ oidc }) => oidc.provider.Grant.find(oidc.result?.consent?.grantId ?? ''),
-        findAccount: (_ctx, accountId) => ({ accountId, claims: () => ({ sub: accountId }) }),
         expiresWithSession: () => false,
         discovery: { end_session_endpoint: role.issuer + oauthPaths(role).logout },
       },
@@ -51,13 +55,27 @@ export class ConsentInteraction {
     });
   }
 
-  async current(request: Request, response: Response): Promise<ConsentStep> {
+  async current(account: User, request: Request, response: Response): Promise<ConsentStep> {
     const interaction = await this.server.interaction(request, response);
-    return { interaction, proposal: await this.proposals.get(String(interaction.params[PROPOSAL_PARAM])) };
+    const id = interaction.params[PROPOSAL_PARAM];
+    const proposal =
+      typeof id === 'string' ? this.proposals.get(id) : this.scopeRequests.proposalFor(interaction, account);
+    return { interaction, proposal: await proposal };
   }
 
-  async approved({ params }: Interaction, grant: GrantRow, request: Request, response: Response): Promise<void> {
-    const { jti: grantId, accountId = '' } = await saveOAuthGrant(this.server.provider, grant, params);
+  async approved(
+    { interaction, proposal }: ConsentStep,
+    grant: GrantRow,
+    request: Request,
+    response: Response,
+  ): Promise<void> {
+    const { clientId, ordinary } = proposal.proposer;
+    if (ordinary?.knownBy === 'registration') await this.registration.keep(clientId, grant.expiresAt);
+    const { jti: grantId, accountId = '' } = await saveOAuthGrant(
+      this.server.provider,
+      { grant, proposal },
+      interaction.params,
+    );
     await this.server.finishInteraction(request, response, {
       login: { accountId, remember: false },
       consent: { grantId },

@@ -53,12 +53,7 @@ export class ConsentController {
       return this.flow.denied(request, response);
     }
     try {
-      await this.flow.approved(
-        step.interaction,
-        await this.consent.approve(step.proposal, account, answer),
-        request,
-        response,
-      );
+      await this.flow.approved(step, await this.consent.approve(step.proposal, account, answer), request, response);
     } catch (error) {
       if (!(error instanceof AnswerError)) throw error;
       await this.sendPage(response, step, account, { error: error.message, typed: answer }, error.status);
@@ -79,7 +74,7 @@ export class ConsentController {
   }
 
   private async stepOf(account: User, request: Request, response: Response): Promise<ConsentStep> {
-    const step = await this.flow.current(request, response);
+    const step = await this.flow.current(account, request, response);
     await this.accounts.requireCurrent(account, pathOf(step));
     return step;
   }

@@ -56,19 +56,22 @@ export class Consent {
     return this.grants.approve(proposal, account, {
       limits,
       endsAt,
-      content: displayedContent(termsOf(proposal.wording, limits, from, endsAt)),
+      content: displayedContent(termsOf(proposal, limits, from, endsAt)),
     });
   }
 
-  private offerAt(shownAt: number, { id, wording, limits, expiresAt }: ProposalRow, account: User): Offer {
+  private offerAt(shownAt: number, proposal: ProposalRow, account: User): Offer {
+    const { id, proposer, limits, expiresAt } = proposal;
     const { operationAuthorization, oauth2Server } = this.role.capabilities;
     const lifetime = Math.min(
-      operationAuthorization.authorization.expirationSeconds,
-      oauth2Server.token.accessTokenExpiry,
+      // An ordinary client proposes nothing: its expires_in is this server's own maximum for it.
+      ...(proposer.ordinary
+        ? []
+        : [operationAuthorization.authorization.expirationSeconds, oauth2Server.token.accessTokenExpiry]),
       limits.expires_in ?? Infinity,
       epochSeconds(expiresAt) - shownAt,
     );
-    const terms = termsOf(wording, limits, shownAt, shownAt + lifetime);
+    const terms = termsOf(proposal, limits, shownAt, shownAt + lifetime);
     const mac = this.masterKey.mac(JSON.stringify(['consent', id, issuedTo(account), displayedContent(terms)]));
     return { terms, lifetime, receipt: `${shownAt}.${mac}` };
   }
@@ -80,7 +83,8 @@ export class Consent {
     if (Math.min(proposal.expiresAt.getTime(), proposal.answerBy?.getTime() ?? Infinity) <= Date.now()) {
       throw new Problem(400, 'request_ended', 'This request has expired. Go back to the agent and ask again.');
     }
-    await this.revocations.requireLive(proposal.workload.id);
+    const { workload } = proposal.proposer;
+    if (workload) await this.revocations.requireLive(workload.id);
     await this.revocations.requireStillSignedIn(proposal.actsFor);
   }
 }

@@ -2,14 +2,14 @@ import { Injectable } from '@nestjs/common';
 import { meets } from '#protocol/catalogue';
 import type { User } from '#protocol/id-token';
 import { quote, reveal, revealLines } from '#protocol/text';
-import { trustDomainOf } from '#protocol/wit';
 import { Prompts } from '../proposals/prompts.js';
 import { Resources } from '../resources.js';
 import type { ProposalRow } from '../storage.js';
 import { Consent } from './consent.js';
+import { proposerView } from './proposer-view.js';
 import { duration } from './terms.js';
 
-const SHORTER_LIFETIMES = [60, 300, 900, 3600, 4 * 3600, 12 * 3600];
+const SHORTER_LIFETIMES = [60, 300, 900, 3600, 4 * 3600, 12 * 3600, 24 * 3600];
 
 export function personView({ name, id, email }: User): object {
   return { name: reveal(name ?? id), email: email && reveal(email) };
@@ -25,9 +25,9 @@ export class RequestView {
   ) {}
 
   /** Who asks, and where. */
-  parties({ workload, resource: url }: ProposalRow): object {
+  parties({ proposer, resource: url }: ProposalRow): object {
     return {
-      agent: { name: reveal(workload.agentName), id: reveal(workload.agentId), domain: trustDomainOf(workload.id) },
+      agent: proposerView(proposer),
       resource: { name: this.resources.find(url)?.displayName ?? url, url },
     };
   }

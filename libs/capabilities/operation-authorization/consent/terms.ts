@@ -2,7 +2,7 @@ import type { ExplainedCase } from '#policy/proposal/explain';
 import { showTime } from '#policy/proposal/wording';
 import type { Limits } from '#protocol/limits';
 import { quote } from '#protocol/text';
-import type { Wording } from '../storage.js';
+import type { ProposalRow, Wording } from '../storage.js';
 
 /** All that a person agrees to. The page shows these lines and no others in their place, and the token records them. */
 export interface Terms {
@@ -10,7 +10,8 @@ export interface Terms {
   readonly limits: readonly string[];
 }
 
-export function termsOf({ cases, operations }: Wording, limits: Limits, from: number, endsAt: number): Terms {
+export function termsOf({ wording, proposer }: ProposalRow, limits: Limits, from: number, endsAt: number): Terms {
+  const { cases, operations } = wording;
   const { max_uses: uses, max_amount: amount, currency = '', delegation_allowed: mayDelegate } = limits;
   const lines = [
     uses === undefined
@@ -19,6 +20,8 @@ export function termsOf({ cases, operations }: Wording, limits: Limits, from: nu
     amount !== undefined && `At most ${showAmount(amount)} ${currency} in total, over all calls under this approval.`,
     amount !== undefined && freeOperations(operations),
     mayDelegate && 'The agent may pass this approval on to other agents. They share these terms and these totals.',
+    proposer.ordinary?.refreshes &&
+      'It gets a refresh token, so it keeps this access until the end without asking you again.',
     `This approval ends at ${showTime(endsAt)}, in ${duration(endsAt - from)}.`,
   ];
   return { cases, limits: lines.filter((line) => typeof line === 'string') };
@@ -54,6 +57,7 @@ export function duration(seconds: number): string {
   if (seconds < 60) return count(seconds, 'second');
   const minutes = Math.round(seconds / 60);
   const hours = Math.floor(minutes / 60);
+  if (hours >= 48) return `about ${count(Math.round(hours / 24), 'day')}`;
   const parts = [hours && count(hours, 'hour'), minutes % 60 && count(minutes % 60, 'minute')];
   return `about ${parts.filter(Boolean).join(' ')}`;
 }

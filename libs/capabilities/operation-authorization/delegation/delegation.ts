@@ -19,7 +19,7 @@ import { PresentedTokens } from '../grants/presented-tokens.js';
 import { PolicyStore } from '../policies/policy-store.js';
 import { proposalEvent } from '../proposals/proposal-event.js';
 import { wordingOf } from '../proposals/wording.js';
-import { type AgentWit, clientIdFor, proposingWorkload, WorkloadClients } from '../proposals/workload-clients.js';
+import { type AgentWit, clientIdFor, proposerOf, WorkloadClients } from '../proposals/workload-clients.js';
 import { isSameUrl, Resources } from '../resources.js';
 import { GrantRow, ProposalRow } from '../storage.js';
 
@@ -114,12 +114,12 @@ export class Delegation {
       actor.exp,
       epochSeconds() + (asked.expires_in ?? Infinity),
     );
-    const workload = proposingWorkload(actor);
+    const proposer = proposerOf(actor);
     const proposal: ProposalRow = {
       ...parent.proposal,
       id,
       requestKey: hash(id),
-      workload,
+      proposer,
       policy,
       wording: wordingOf(policy.alternatives ?? [], catalogue),
       limits,
@@ -135,8 +135,8 @@ export class Delegation {
       ...parent.grant,
       id,
       ancestors: [parent.grant.id, ...parent.grant.ancestors],
-      agentId: workload.agentId,
-      workloadId: workload.id,
+      agentId: proposer.agentId,
+      workloadId: actor.sub,
       limits,
       tokenId: randomUUID(),
       expiresAt: dateOf(endsAt),

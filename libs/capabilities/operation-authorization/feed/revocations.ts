@@ -83,7 +83,7 @@ export class Revocations {
     });
     if (cut) return 'revoked';
     if (expiresAt.getTime() <= Date.now()) return 'expired';
-    return (await this.has(workloadId)) ? 'revoked' : 'active';
+    return workloadId && (await this.has(workloadId)) ? 'revoked' : 'active';
   }
 
   async requireLive(workloadId: string): Promise<void> {
@@ -126,7 +126,7 @@ function revokedEvent(
     outcome: 'success',
     user,
     agent: agentId,
-    workload: workloadId,
+    workload: workloadId ?? undefined,
     grant: `urn:uuid:${id}`,
     details: { ...by, resource },
   };

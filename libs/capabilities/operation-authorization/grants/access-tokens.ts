@@ -5,60 +5,114 @@ import {
   type ClientCredentials,
   errors,
   type JWTStructured,
+  type KoaContextWithOIDC,
   type ResourceServer,
 } from 'oidc-provider';
 import { Role } from '#config/role';
 import { AOAT_TYPE } from '#protocol/aoat';
+import { splitScopes } from '#protocol/scopes';
 import { ADMIN_SCOPE } from '../../admin/operator-authentication.js';
 import { AuditLog } from '../../audit/audit-log.js';
 import { asOAuthError } from '../../oauth2-server/error-responses.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
+import { ClientTokens } from '../oauth-clients/client-tokens.js';
+import { Offers } from '../oauth-clients/offers.js';
 import { workloadOf } from '../proposals/workload-clients.js';
 import { isSameUrl, Resources } from '../resources.js';
 import { AoatIssuer } from './aoat-issuer.js';
 import { OPERATION_SCOPE } from './oauth-grant.js';
 
-/** The two kinds of access token: an AOAT for a workload, and a management token for an operator's client. */
+const isForManagement = ({ oidc }: KoaContextWithOIDC): boolean => oidc.params?.grant_type === 'client_credentials';
+
+/** The three kinds of access token: an AOAT for a workload, one for an ordinary client, and one for management. */
 @Injectable()
 export class AccessTokens {
   constructor(
     private readonly role: Role,
     private readonly resources: Resources,
+    private readonly offers: Offers,
     private readonly aoats: AoatIssuer,
+    private readonly clientTokens: ClientTokens,
     private readonly audit: AuditLog,
     server: OAuth2Server,
   ) {
+    const { tokenExpirySeconds } = role.capabilities.oauthClients;
     server.extend({
       configuration: {
         scopes: [ADMIN_SCOPE],
-        ttl: { AccessToken: ({ oidc }) => Math.max(1, oidc.entities.Grant?.remainingTTL ?? 0) },
-        formats: { customizers: { jwt: (_ctx, token, jwt) => this.complete(token, jwt) } },
+        ttl: {
+          AccessToken: ({ oidc }, _token, client) =>
+            Math.min(
+              Math.max(1, oidc.entities.Grant?.remainingTTL ?? 0),
+              workloadOf(client) ? Infinity : tokenExpirySeconds,
+            ),
+        },
+        formats: { customizers: { jwt: (ctx, token, jwt) => this.complete(ctx, token, jwt) } },
+        findAccount: async (ctx, accountId) => {
+          // The one hook between finding a code or a refresh token and comparing its resource with the request's.
+          await this.respellResource(ctx);
+          return { accountId, claims: () => ({ sub: accountId }) };
+        },
         features: {
           resourceIndicators: {
             enabled: true,
-            defaultResource: (_ctx, client, oneOf) => (workloadOf(client) ? oneOf?.[0] : role.issuer),
+            defaultResource: (ctx, client, oneOf) => this.defaultResource(ctx, client, oneOf),
             useGrantedResource: () => true,
-            getResourceServerInfo: (_ctx, resource, client) => this.audienceOf(resource, client),
+            getResourceServerInfo: (ctx, resource, client) => this.audienceOf(ctx, resource, client),
           },
         },
       },
     });
   }
 
-  private async audienceOf(resource: string, client: Client): Promise<ResourceServer> {
-    if (workloadOf(client)) {
-      const { issuer } = await asOAuthError('invalid_target', () => this.resources.get(resource));
-      return { audience: issuer, scope: OPERATION_SCOPE, accessTokenFormat: 'jwt' };
-    }
-    const managed = this.role.peers.find(({ issuer }) => isSameUrl(resource, issuer));
-    if (!managed) throw new errors.InvalidTarget('resource must be the issuer of this server or of one of its peers');
-    const isOperator = client.scope?.split(' ').includes(ADMIN_SCOPE);
-    return { audience: managed.issuer, scope: isOperator ? ADMIN_SCOPE : '', accessTokenFormat: 'jwt' };
+  private async defaultResource(
+    ctx: KoaContextWithOIDC,
+    client: Client,
+    oneOf?: readonly string[],
+  ): Promise<string | undefined> {
+    if (workloadOf(client)) return oneOf?.[0];
+    if (isForManagement(ctx) || !this.role.capabilities.oauthClients.enabled) return this.role.issuer;
+    return (await asOAuthError('invalid_target', () => this.offers.onlyResource())).issuer;
   }
 
-  private async complete(token: AccessToken | ClientCredentials, jwt: JWTStructured): Promise<void> {
+  /** A client need not spell a resource the same way each time. */
+  private async respellResource({ oidc: { route, params, entities } }: KoaContextWithOIDC): Promise<void> {
+    if (route !== 'token' || typeof params?.resource !== 'string') return;
+    const asked = params.resource;
+    const meant = await asOAuthError('invalid_target', () => this.resources.meantBy(asked));
+    const granted = Object.keys(entities.Grant?.resources ?? {});
+    params.resource = granted.find((spelling) => this.resources.meantBy(spelling) === meant) ?? asked;
+  }
+
+  private async audienceOf(ctx: KoaContextWithOIDC, resource: string, client: Client): Promise<ResourceServer> {
+    if (isForManagement(ctx) || !(workloadOf(client) ?? this.role.capabilities.oauthClients.enabled)) {
+      const managed = this.role.peers.find(({ issuer }) => isSameUrl(resource, issuer));
+      if (!managed) throw new errors.InvalidTarget('resource must be the issuer of this server or of one of its peers');
+      const isOperator = isForManagement(ctx) && splitScopes(client.scope).includes(ADMIN_SCOPE);
+      return { audience: managed.issuer, scope: isOperator ? ADMIN_SCOPE : '', accessTokenFormat: 'jwt' };
+    }
+    const { issuer } = await asOAuthError('invalid_target', () => this.resources.meantBy(resource));
+    // A token gets the scopes that are here and in its grant, and those were settled before the person was asked.
+    const { entities, requestParamScopes } = ctx.oidc;
+    const scopes = entities.Grant?.getResourceScope(resource) ?? [...requestParamScopes].join(' ');
+    return { audience: issuer, scope: workloadOf(client) ? OPERATION_SCOPE : scopes, accessTokenFormat: 'jwt' };
+  }
+
+  private async complete(
+    { oidc }: KoaContextWithOIDC,
+    token: AccessToken | ClientCredentials,
+    jwt: JWTStructured,
+  ): Promise<void> {
     const clientId = token.clientId ?? '';
-    if (token.kind === 'AccessToken') {
+    const isBound = token.jkt !== undefined;
+    if (token.kind === 'AccessToken' && !workloadOf(oidc.client)) {
+      const claims = asOAuthError('invalid_grant', () =>
+        this.clientTokens.issue(token.grantId, String(jwt.payload.jti), isBound),
+      );
+      Object.assign(jwt.payload, await claims);
+    } else if (isBound) {
+      throw new errors.InvalidDpopProof('neither an AOAT nor a management token can be bound by DPoP');
+    } else if (token.kind === 'AccessToken') {
       jwt.header = { typ: AOAT_TYPE };
       jwt.payload = await asOAuthError('invalid_grant', () => this.aoats.issue(token.grantId, clientId));
     } else {

@@ -61,7 +61,9 @@ export class AoatIssuer {
     clientId: string,
     chain: readonly unknown[],
   ): Promise<Record<string, unknown>> {
-    const { workload, policy, context } = proposal;
+    const { proposer, policy, context } = proposal;
+    const { workload } = proposer;
+    if (!workload) throw new Error('an AOAT is only for a workload');
     const now = new Date();
     const evidence = {
       id: `urn:uuid:${grant.evidenceId}`,
@@ -90,7 +92,7 @@ export class AoatIssuer {
         issuedTo: issuedTo(proposal.actsFor),
         issuedFor: {
           platform: context.agent?.platform,
-          client: context.agent?.client ?? workload.agentId,
+          client: context.agent?.client ?? proposer.agentId,
           clientInstance: context.agent?.instance ?? context.deviceFingerprint,
         },
         issuanceDate: now.toISOString(),

@@ -2,12 +2,13 @@ import { Injectable } from '@nestjs/common';
 import { Role } from '#config/role';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
 import { AOAT, type Aoat } from '#protocol/aoat';
-import { orFail, verifyJwt } from '#protocol/jwt';
+import { CLIENT_TOKEN } from '#protocol/client-token';
+import { orFail, type TokenKind, verifyJwt } from '#protocol/jwt';
 import { invalidRequest } from '#protocol/problem';
 import { Revocations } from '../feed/revocations.js';
 import { type Approved, Grants } from './grants.js';
 
-/** Reads an AOAT that is brought back to the server that issued it. */
+/** Reads an access token that is brought back to the server that issued it. */
 @Injectable()
 export class PresentedTokens {
   constructor(
@@ -17,16 +18,31 @@ export class PresentedTokens {
     private readonly revocations: Revocations,
   ) {}
 
-  /** @throws Problem with status 400 unless the token is this server's and its grant is active */
+  /** @throws Problem with status 400 unless the token is an AOAT of this server's and its grant is active */
   async active(token: string): Promise<Approved & { claims: Aoat }> {
-    const claims = await orFail(
-      verifyJwt(token, AOAT, ({ iss }) => (iss === this.role.issuer ? this.keys.own : undefined)),
-      ({ message }) => invalidRequest(message),
-    );
-    const approved = await this.grants.find(claims.agent_identity.id);
-    if (approved?.grant.tokenId !== claims.jti) throw invalidRequest('the authorization token belongs to no grant');
+    const claims = await this.verify(token, AOAT);
+    const approved = await this.activeGrant(claims.agent_identity.id);
+    if (approved.grant.tokenId !== claims.jti) throw invalidRequest('the authorization token belongs to no grant');
+    return { ...approved, claims };
+  }
+
+  /** The same for an ordinary client's token. */
+  async activeForClient(token: string): Promise<Approved> {
+    return this.activeGrant((await this.verify(token, CLIENT_TOKEN)).grant.id);
+  }
+
+  async activeGrant(id: string): Promise<Approved> {
+    const approved = await this.grants.find(id);
+    if (!approved) throw invalidRequest('the authorization token belongs to no grant');
     const status = await this.revocations.statusOf(approved.grant);
     if (status !== 'active') throw invalidRequest(`the grant is ${status}`);
-    return { ...approved, claims };
+    return approved;
+  }
+
+  private verify<Claims extends { iss: string }>(token: string, kind: TokenKind<Claims>): Promise<Claims> {
+    return orFail(
+      verifyJwt(token, kind, ({ iss }) => (iss === this.role.issuer ? this.keys.own : undefined)),
+      ({ message }) => invalidRequest(message),
+    );
   }
 }

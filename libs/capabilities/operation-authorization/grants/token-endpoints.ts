@@ -1,15 +1,21 @@
 import { Injectable } from '@nestjs/common';
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import type { Client, KoaContextWithOIDC } from 'oidc-provider';
+import { ACCESS_TOKEN_TYPE } from '#protocol/client-token';
 import { Problem } from '#protocol/problem';
+import { splitScopes } from '#protocol/scopes';
 import { ADMIN_SCOPE } from '../../admin/operator-authentication.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { Revocations } from '../feed/revocations.js';
-import { workloadOf } from '../proposals/workload-clients.js';
 import { type Approved, Grants } from './grants.js';
 import { PresentedTokens } from './presented-tokens.js';
 
 const PATHS = { revocation: '/oauth2/revoke', introspection: '/oauth2/introspect' };
+
+interface Opaque {
+  readonly clientId?: string;
+  readonly grantId?: string;
+}
 
 /** Revocation (RFC 7009) and introspection (RFC 7662). The provider authenticates the client, and leaves JWTs to us. */
 @Injectable()
@@ -20,14 +26,19 @@ export class TokenEndpoints {
     private readonly revocations: Revocations,
     server: OAuth2Server,
   ) {
-    const ownOnly = {
-      enabled: true,
-      allowedPolicy: (_ctx: unknown, client: Client, token: { clientId?: string }) =>
-        token.clientId === client.clientId,
-    };
+    // These two are asked about refresh tokens, the only ones that the provider reads itself.
+    const isOwn = (_ctx: unknown, client: Client, token: Opaque): boolean => token.clientId === client.clientId;
+    const isOwnAndLive = async (ctx: unknown, client: Client, token: Opaque): Promise<boolean> =>
+      isOwn(ctx, client, token) && (await unlessRefused(tokens.activeGrant(token.grantId ?? ''))) !== undefined;
     server.extend({
       routes: Object.values(PATHS).map((path) => ({ method: 'POST', path, access: ['client'] })),
-      configuration: { routes: PATHS, features: { revocation: ownOnly, introspection: ownOnly } },
+      configuration: {
+        routes: PATHS,
+        features: {
+          revocation: { enabled: true, allowedPolicy: isOwn },
+          introspection: { enabled: true, allowedPolicy: isOwnAndLive },
+        },
+      },
       afterError: { unsupported_token_type: (ctx) => this.answer(ctx) },
     });
   }
@@ -35,17 +46,17 @@ export class TokenEndpoints {
   private async answer(ctx: KoaContextWithOIDC): Promise<void> {
     const { client, params, route } = ctx.oidc;
     const token = String(params?.token);
+    const isOrdinary = decodeProtectedHeader(token).typ === ACCESS_TOKEN_TYPE;
     // A management token is checked by its signature alone, so the provider's refusal stands.
-    if (!client || decodeProtectedHeader(token).typ === 'at+jwt') return;
-    const approved = await this.tokens.active(token).catch((error: unknown) => {
-      if (error instanceof Problem && error.status === 400) return undefined;
-      throw error;
-    });
+    if (!client || (isOrdinary && !namesGrant(token))) return;
+    const approved = await unlessRefused(isOrdinary ? this.tokens.activeForClient(token) : this.tokens.active(token));
     const isTheirs = approved !== undefined && (await this.mayManage(client, approved));
     if (route === 'introspection') {
       Object.assign(ctx, {
         status: 200,
-        body: isTheirs ? { ...decodeJwt(token), active: true, token_type: 'Bearer' } : { active: false },
+        body: isTheirs
+          ? { ...decodeJwt(token), active: true, token_type: isOrdinary && decodeJwt(token).cnf ? 'DPoP' : 'Bearer' }
+          : { active: false },
       });
     } else if (approved && !isTheirs) {
       ctx.body = { error: 'unauthorized_client', error_description: 'the token was issued to another client' };
@@ -57,10 +68,24 @@ export class TokenEndpoints {
   }
 
   /** The holder, whoever delegated to it, or an operator's client. */
-  private async mayManage(client: Client, { grant }: Approved): Promise<boolean> {
-    const workload = workloadOf(client);
-    if (!workload) return client.scope?.split(' ').includes(ADMIN_SCOPE) ?? false;
-    const ancestors = await this.grants.findAll(grant.ancestors);
-    return [grant, ...ancestors.map((ancestor) => ancestor.grant)].some(({ workloadId }) => workloadId === workload);
+  private async mayManage(client: Client, approved: Approved): Promise<boolean> {
+    if (splitScopes(client.scope).includes(ADMIN_SCOPE)) return true;
+    const line = [approved, ...(await this.grants.findAll(approved.grant.ancestors))];
+    return line.some(({ proposal }) => proposal.proposer.clientId === client.clientId);
   }
+}
+
+function namesGrant(token: string): boolean {
+  try {
+    return 'grant' in decodeJwt(token);
+  } catch {
+    return false;
+  }
+}
+
+function unlessRefused(finding: Promise<Approved>): Promise<Approved | undefined> {
+  return finding.catch((error: unknown) => {
+    if (error instanceof Problem && error.status === 400) return undefined;
+    throw error;
+  });
 }

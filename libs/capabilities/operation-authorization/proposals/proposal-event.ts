@@ -3,13 +3,19 @@ import { issuedTo } from '#protocol/id-token';
 import type { ProposalRow } from '../storage.js';
 
 export function proposalEvent(type: string, proposal: ProposalRow, details: AuditEvent['details'] = {}): AuditEvent {
-  const { id, actsFor, workload, resource, policy } = proposal;
+  const { id, actsFor, proposer, resource, policy } = proposal;
   return {
     type,
     outcome: 'success',
     user: issuedTo(actsFor),
-    agent: workload.agentId,
-    workload: workload.id,
-    details: { proposalId: `urn:uuid:${id}`, resource, policyHash: policy.sourceHash, ...details },
+    agent: proposer.agentId,
+    workload: proposer.workload?.id,
+    details: {
+      proposalId: `urn:uuid:${id}`,
+      resource,
+      policyHash: policy.sourceHash,
+      scope: proposer.ordinary?.scopes.join(' '),
+      ...details,
+    },
   };
 }

@@ -20,7 +20,7 @@ import { ProposalRow, type StoredPolicy } from '../storage.js';
 import { Prompts } from './prompts.js';
 import { proposalEvent } from './proposal-event.js';
 import { wordingOf } from './wording.js';
-import { type AgentWit, proposingWorkload, WorkloadClients } from './workload-clients.js';
+import { type AgentWit, proposerOf, WorkloadClients } from './workload-clients.js';
 
 /** Has the last word on a proposal, in the transaction that stores it: it may refuse, or give what to change. */
 export type Admission = (
@@ -91,7 +91,7 @@ export class Proposals {
     const id = randomUUID();
     const credential = claims.evidence?.sourcePromptCredential;
     const prompt = credential === undefined ? undefined : await this.prompts.accept(id, credential, wit.cnf.jwk, user);
-    const resource = this.resources.get(String(claims.resource));
+    const resource = this.resources.meantBy(String(claims.resource));
     const policy = await this.policyOf(claims);
     const proposal: ProposalRow = {
       role: this.role.name,
@@ -99,7 +99,7 @@ export class Proposals {
       requestKey: requestKey(workloadId, claims.jti),
       state: 'pushed',
       resource: resource.issuer,
-      workload: proposingWorkload(wit),
+      proposer: proposerOf(wit),
       actsFor: user,
       issuedTo: issuedTo(user),
       trustedEmail: this.identities.trustedEmail(user) ?? null,

@@ -7,6 +7,7 @@ import { asOAuthError } from '../../oauth2-server/error-responses.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { oauthPaths } from '../../oauth2-server/paths.js';
 import { OPERATION_SCOPE } from '../grants/oauth-grant.js';
+import { ScopeRequests } from '../oauth-clients/scope-requests.js';
 import { Proposals } from './proposals.js';
 import { workloadOf } from './workload-clients.js';
 
@@ -18,6 +19,7 @@ export const PROPOSAL_PARAM = 'oaa_proposal';
 export class PushedRequests {
   constructor(
     private readonly proposals: Proposals,
+    private readonly scopeRequests: ScopeRequests,
     server: OAuth2Server,
     role: Role,
   ) {
@@ -35,9 +37,17 @@ export class PushedRequests {
     });
   }
 
-  private async check({ oidc }: KoaContextWithOIDC): Promise<void> {
+  private async check(ctx: KoaContextWithOIDC): Promise<void> {
+    const {
+      oidc,
+      oidc: { params = {} },
+    } = ctx;
     const workloadId = workloadOf(oidc.client);
-    if (!workloadId) throw new errors.UnauthorizedClient('only a client registered with a WIT can ask for a grant');
+    if (!workloadId) {
+      // Or a client could name another's proposal as its own.
+      params[PROPOSAL_PARAM] = undefined;
+      return this.scopeRequests.check(ctx);
+    }
     if (oidc.route === 'backchannel_authentication') return;
     if (oidc.route === 'pushed_authorization_request') {
       await asOAuthError('invalid_request', () =>
@@ -53,6 +63,6 @@ export class PushedRequests {
       throw Object.assign(new errors.InvalidRequestUri('request_uri was already used'), { allow_redirect: false });
     }
     const scope = oidc.requestParamScopes.has('openid') ? `openid ${OPERATION_SCOPE}` : OPERATION_SCOPE;
-    Object.assign(oidc.params ?? {}, { [PROPOSAL_PARAM]: proposalId, scope });
+    Object.assign(params, { [PROPOSAL_PARAM]: proposalId, scope });
   }
 }

@@ -2,21 +2,18 @@ import { Injectable } from '@nestjs/common';
 import { decodeJwt } from 'jose';
 import type { AllClientMetadata, Client, KoaContextWithOIDC } from 'oidc-provider';
 import { z } from 'zod';
-import { Role } from '#config/role';
 import { Peers } from '#infrastructure/peers/peers';
 import { TOKEN_EXCHANGE } from '#protocol/delegation';
 import { hash } from '#protocol/hash';
 import { type KeySource, orFail } from '#protocol/jwt';
 import { invalidRequest, parse } from '#protocol/problem';
 import { redirectUriAllowed } from '#protocol/redirect-uri';
-import { verifyWit, type Wit } from '#protocol/wit';
+import { trustDomainOf, verifyWit, type Wit } from '#protocol/wit';
 import { AuditLog } from '../../audit/audit-log.js';
 import { asOAuthError } from '../../oauth2-server/error-responses.js';
-import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
-import { oauthPaths } from '../../oauth2-server/paths.js';
 import { CLIENT_EXPIRY } from '../../oauth2-server/typeorm-adapter.js';
 import { Revocations } from '../feed/revocations.js';
-import type { ProposingWorkload } from '../storage.js';
+import type { Proposer } from '../storage.js';
 
 export type AgentWit = Wit & { agent_identity: NonNullable<Wit['agent_identity']> };
 
@@ -29,17 +26,23 @@ export function clientIdFor(workloadId: string): string {
   return `workload-${hash(workloadId)}`;
 }
 
-export function proposingWorkload({ sub, cnf, agent_identity: agent }: AgentWit): ProposingWorkload {
-  return { id: sub, agentId: agent.agent, agentName: agent.name, thumbprint: cnf.jwk.thumbprint };
+export function proposerOf({ sub, cnf, agent_identity: agent }: AgentWit): Proposer {
+  const workload = { id: sub, thumbprint: cnf.jwk.thumbprint };
+  return { clientId: clientIdFor(sub), agentId: agent.agent, agentName: agent.name, workload };
 }
 
-/** The workload that a client was registered for; nothing for a client from configuration. */
+/** The trust domain within which an agent's id means something. */
+export function domainOf({ workload }: Proposer): string | undefined {
+  return workload && trustDomainOf(workload.id);
+}
+
+/** The workload that a client was registered for; nothing for any other client. */
 export function workloadOf(client: Client | undefined): string | undefined {
   return (client as { workload_id?: string } | undefined)?.workload_id;
 }
 
 /**
- * Dynamic client registration (RFC 7591) with a WIT as the software statement. A WIT is no secret, so the client is
+ * Registration with a WIT as the software statement. A WIT is no secret, so the client is
  * made from the WIT alone: whoever registers it gets the same client, and only the workload's key can use that.
  */
 @Injectable()
@@ -50,28 +53,8 @@ export class WorkloadClients {
     private readonly revocations: Revocations,
     private readonly audit: AuditLog,
     peers: Peers,
-    server: OAuth2Server,
-    role: Role,
   ) {
     this.trustDomains = peers.keysByTrustDomain();
-    server.extend({
-      routes: [{ method: 'POST', path: oauthPaths(role).dcr, access: ['anyone'] }],
-      configuration: {
-        clientAuthMethods: ['private_key_jwt'],
-        extraClientMetadata: { properties: ['workload_id', CLIENT_EXPIRY] },
-        features: {
-          registration: {
-            enabled: true,
-            idFactory: clientIdOf,
-            // The provider's one hook that can wait, and that comes after the body is read and before it is used.
-            issueRegistrationAccessToken: (async (ctx: KoaContextWithOIDC) => {
-              Object.assign(ctx.oidc, { body: await this.metadataFor(ctx.oidc.body ?? {}) });
-              return false;
-            }) as never,
-          },
-        },
-      },
-    });
   }
 
   /** Checks a WIT as the authorization server needs it: live, and issued to a registered agent. */
@@ -82,7 +65,16 @@ export class WorkloadClients {
     return { ...wit, agent_identity: wit.agent_identity };
   }
 
-  private async metadataFor(body: Record<string, unknown>): Promise<AllClientMetadata> {
+  /** Asked for before the WIT is verified; if it then fails, the id is never used. */
+  clientIdFor({ oidc }: KoaContextWithOIDC): string {
+    try {
+      return clientIdFor(decodeJwt(statementIn(oidc.body) as string).sub ?? '');
+    } catch {
+      return '';
+    }
+  }
+
+  async metadataFor({ oidc: { body = {} } }: KoaContextWithOIDC): Promise<AllClientMetadata> {
     const {
       sub,
       exp,
@@ -131,15 +123,6 @@ export class WorkloadClients {
   }
 }
 
-function statementIn(body: Record<string, unknown> | undefined): unknown {
+export function statementIn(body: Record<string, unknown> | undefined): unknown {
   return body?.software_statement ?? body?.client_assertion;
-}
-
-/** Asked for before the WIT is verified; if it then fails, the id is never used. */
-function clientIdOf({ oidc }: KoaContextWithOIDC): string {
-  try {
-    return clientIdFor(decodeJwt(statementIn(oidc.body) as string).sub ?? '');
-  } catch {
-    return '';
-  }
 }

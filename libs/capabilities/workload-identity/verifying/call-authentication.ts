@@ -3,10 +3,9 @@ import type { Request, Response } from 'express';
 import { Role } from '#config/role';
 import { Authenticators, unauthenticated } from '#infrastructure/http/access';
 import { readBody } from '#infrastructure/http/body';
-import { WPT_HEADER } from '#protocol/wpt';
-import { challengeOf } from '#verifier/answer-headers';
 import { argumentsOf, bodyOf, replaceArguments } from '#verifier/arguments';
 import type { IncomingCall, Operation } from '#verifier/call';
+import { metadataUrl } from '#verifier/resource-metadata';
 import { CallChecks } from './call-checks.js';
 import { describeMessage } from './mcp-messages.js';
 import { McpController } from './mcp.controller.js';
@@ -23,16 +22,16 @@ export class CallAuthentication {
   ) {
     authenticators.register('workload', {
       authenticate: (request, context) => this.authenticate(request, context),
-      challenge: () => unauthenticated(challengeOf(role.issuer), 'this route is for agents'),
+      challenge: () =>
+        unauthenticated(`Bearer resource_metadata="${metadataUrl(role.issuer)}"`, 'this route is for agents'),
     });
   }
 
   private async authenticate(request: Request, context: ExecutionContext): Promise<object> {
     const response = context.switchToHttp().getResponse<Response>();
     const { method, originalUrl: target, headers } = request;
-    // A host app's parser gets a body only if there is no proof, and then layer 2 refuses without looking at it.
-    const body =
-      (await readBody(request, response)) ?? (headers[WPT_HEADER] === undefined ? Buffer.alloc(0) : undefined);
+    // A call with no credentials is refused without a look at its body, so a host app's parser may have had that.
+    const body = (await readBody(request, response)) ?? (headers.authorization ? undefined : Buffer.alloc(0));
     if (!body) throw new Error('a body parser ran ahead of the five layers, so the body cannot be checked');
 
     const call = { method, target, headers, body };

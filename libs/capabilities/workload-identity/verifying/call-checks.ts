@@ -16,6 +16,7 @@ import type { Repetition } from '#infrastructure/repeat';
 import type { Refusal } from '#protocol/refusal';
 import { passedHeaders, refusedHeaders } from '#verifier/answer-headers';
 import type { IncomingCall, VerifiedCall, VerifiedCaller } from '#verifier/call';
+import { offerOf } from '#verifier/offer';
 import type { ResourceFacts } from '#verifier/resource-metadata';
 import { type Describe, Verifier } from '#verifier/verifier';
 import { AuditLog } from '../../audit/audit-log.js';
@@ -40,11 +41,14 @@ export class CallChecks implements OnApplicationBootstrap, OnModuleDestroy, OnAp
     @Inject(LOG) log: Log,
   ) {
     const server = peers.one('authorization-server');
+    const { oauthClients } = role.capabilities;
     this.facts = {
       resource: role.issuer,
       displayName: role.displayName,
       authorizationServer: server.issuer,
       workloadIssuers: peers.all('agent-idp').map(({ issuer }) => issuer),
+      allowUnboundProofs: role.capabilities.workloadIdentity.allowUnboundProofs,
+      offer: oauthClients.enabled ? offerOf(oauthClients) : undefined,
     };
     this.verifier = new Verifier({
       resource: role.issuer,
@@ -53,7 +57,8 @@ export class CallChecks implements OnApplicationBootstrap, OnModuleDestroy, OnAp
       authorizationServer: peers.linkTo(server),
       authorizationServerKeys: peers.keysOf(server),
       store: new DatabaseStore(role.name, database, audit),
-      allowUnboundProofs: role.capabilities.workloadIdentity.allowUnboundProofs,
+      allowUnboundProofs: this.facts.allowUnboundProofs,
+      offer: this.facts.offer,
       onFeedLost: (err) => log.warn({ err }, "the authorization server's feed cannot be read"),
     });
     this.startShipping = () => startShipping(role.name, database, peers.linkTo(server), log);
@@ -73,6 +78,11 @@ export class CallChecks implements OnApplicationBootstrap, OnModuleDestroy, OnAp
     return this.verifier.close();
   }
 
+  /** For an answer that goes on and on: whether its caller's token and grant are still good. */
+  isLive(caller: VerifiedCaller): boolean {
+    return this.verifier.isLive(caller);
+  }
+
   /** Puts a call to the five layers, and sets the headers that go with their answer. It throws a {@link Refusal}. */
   async verify(
     call: IncomingCall,
@@ -87,7 +97,7 @@ export class CallChecks implements OnApplicationBootstrap, OnModuleDestroy, OnAp
       return verified;
     } catch (error) {
       refusal = error as Refusal;
-      setHeaders(response, refusedHeaders(this.facts.resource, call, error));
+      setHeaders(response, refusedHeaders(this.facts, call, error));
       throw error;
     } finally {
       this.decisions.emit('decision', { refusal, seconds: (performance.now() - start) / 1000 });

@@ -29,7 +29,7 @@ export class McpController implements OnModuleDestroy {
   @All(MCP_PATH)
   @Access('workload')
   async handle(@Caller() verified: Verified, @Req() request: Request, @Res() response: Response): Promise<void> {
-    const auth = { token: '', clientId: verified.agent.workload, scopes: [], extra: { verified } };
+    const auth = { token: '', clientId: verified.agent.id, scopes: [], extra: { verified } };
     await this.serve(Object.assign(request, { auth }), response, request.body);
     // The MCP server can still turn a message away, say for its protocol version, and then nothing was done.
     if ('refund' in verified && response.statusCode >= 400 && !this.begun.has(verified)) await verified.refund();

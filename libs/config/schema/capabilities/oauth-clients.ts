@@ -1,14 +1,5 @@
 import { z } from 'zod';
-import { count, flag, httpUrl, listBy, seconds, section } from '../values.js';
-
-/** These mean something else to an authorization server, so no resource can give them a meaning. */
-export const RESERVED_SCOPES: readonly string[] = ['admin', 'openid', 'offline_access', 'operation'];
-
-/** RFC 6749 §3.3. */
-export const scopeName = z
-  .string()
-  .regex(/^[\x21\x23-\x5b\x5d-\x7e]{1,100}$/, 'must be up to 100 ASCII characters, with no space, " or \\')
-  .refine((scope) => !RESERVED_SCOPES.includes(scope), `must not be one of ${RESERVED_SCOPES.join(', ')}`);
+import { count, flag, httpUrl, listBy, scopeName, seconds, section } from '../values.js';
 
 const scope = section({
   name: scopeName.describe('What a client asks for.'),
@@ -16,7 +7,7 @@ const scope = section({
 });
 
 /** What a resource server offers. */
-export const offerSettings = {
+const offered = {
   scopes: listBy('name', scope).describe('With none listed, the one scope `operations` allows every operation.'),
   defaultScopes: z.array(z.string()).default([]).describe('For a client that names none; by default the first scope.'),
   limits: section({
@@ -32,11 +23,19 @@ export const offerSettings = {
   }),
 };
 
+const hasItsDefaults = ({ scopes, defaultScopes }: z.output<z.ZodObject<typeof offered>>): boolean =>
+  defaultScopes.every((wanted) => scopes.some(({ name }) => name === wanted));
+const UNKNOWN_DEFAULT = { path: ['defaultScopes'], error: 'must name scopes that are listed under scopes' };
+
+export const offerSettings = section(offered).refine(hasItsDefaults, UNKNOWN_DEFAULT);
+
+export type OfferSettings = z.output<typeof offerSettings>;
+
 export const oauthClients = section({
   enabled: flag
     .default(false)
     .describe('Admits clients that have no workload identity. Set it on the resource and its authorization server.'),
-  ...offerSettings,
+  ...offered,
   tokenExpirySeconds: seconds.default(3600).describe('How long an access token lasts.'),
   grantExpirySeconds: seconds.default(604_800).describe('How long an approval lasts if the client can refresh.'),
   refreshGraceSeconds: seconds
@@ -55,6 +54,6 @@ export const oauthClients = section({
       .default([])
       .describe('Origins that may be fetched although their address is private.'),
   }),
-});
+}).refine(hasItsDefaults, UNKNOWN_DEFAULT);
 
 export type OAuthClientSettings = z.output<typeof oauthClients>;

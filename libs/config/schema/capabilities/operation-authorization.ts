@@ -63,6 +63,6 @@ export const operationAuthorization = section({
   }),
   authorization: section({
     requireUserInteraction: flag.optional().describe('Consent is always asked for; `false` only gives a warning.'),
-    expirationSeconds: seconds.default(3600).describe('The longest that a grant lasts, and that an agent asks for.'),
+    expirationSeconds: seconds.default(3600).describe("The longest that an agent's grant lasts, and that it asks for."),
   }),
 });
