@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { nearest } from '#config/binding/suggestions';
 import { Role } from '#config/role';
 import { namesUpstream } from '#config/schema/capabilities/gateway';
 import { StartupError } from '#config/startup-error';
@@ -7,6 +8,7 @@ import { Edge } from '#infrastructure/edge/edge';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { splitTarget } from '#verifier/call';
 import { answerProblem } from './failures.js';
+import { ApiGateway } from './http/api-gateway.js';
 import { McpGateway } from './mcp/mcp-gateway.js';
 
 /** Takes the upstreams' requests ahead of Nest's router. From here on they are plain `node:http` objects. */
@@ -15,6 +17,7 @@ export class Gateway implements OnApplicationBootstrap {
   constructor(
     private readonly role: Role,
     private readonly mcp: McpGateway,
+    private readonly api: ApiGateway,
     edge: Edge,
     @Inject(LOG) private readonly log: Log,
   ) {
@@ -27,12 +30,30 @@ export class Gateway implements OnApplicationBootstrap {
   }
 
   async onApplicationBootstrap(): Promise<void> {
+    this.api.start();
     await this.mcp.start();
+    const { names } = this.mcp;
+    const fault = names && this.strayOperation(names);
+    if (fault) throw new StartupError(fault);
+    if (names) return;
+    void this.mcp.listed.then((later) => {
+      const late = this.strayOperation(later);
+      if (late) this.log.error(late);
+    });
+  }
+
+  /** A cost under a misspelt name would leave the operation free. */
+  private strayOperation(mcpNames: readonly string[]): string | undefined {
+    const names = [...this.api.names, ...mcpNames];
+    const stray = Object.keys(this.role.capabilities.gateway.operations).find((name) => !names.includes(name));
+    if (stray === undefined) return undefined;
+    const near = nearest(stray, names);
+    return `gateway.operations names "${stray}", which the upstream does not offer${near ? `; did you mean ${near}?` : ''}`;
   }
 
   private take(request: IncomingMessage, response: ServerResponse): boolean {
     const { path } = splitTarget(request.url ?? '');
-    const serving = this.mcp.take(path, request, response);
+    const serving = this.mcp.take(path, request, response) ?? this.api.take(path, request, response);
     serving?.catch((error: unknown) => answerProblem(response, error, this.log));
     return serving !== undefined;
   }

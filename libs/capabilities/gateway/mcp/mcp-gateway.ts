@@ -51,7 +51,16 @@ export class McpGateway implements OnModuleDestroy {
         ? new LocalServer(settings, this.sessions, () => this.offerings.olderRevision())
         : new RemoteServer(url, headers, settings.timeoutSeconds, this.sessions);
     this.offerings = new Offerings(this.server, operations.catalogue, settings, log);
-    if (this.isConfigured) readiness.add('mcp-server', () => this.offerings.isKnown);
+    if (this.isConfigured) readiness.add('mcp-server', () => this.names !== undefined);
+  }
+
+  /** The server's operations; nothing until it has listed them. */
+  get names(): string[] | undefined {
+    return this.isConfigured ? this.offerings.names : [];
+  }
+
+  get listed(): Promise<string[]> {
+    return this.offerings.listed;
   }
 
   /** A command that fails is a mistake in the settings, while a server at a URL may just not be up yet. */

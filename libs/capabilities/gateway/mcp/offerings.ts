@@ -17,6 +17,9 @@ const RETRY_MS = 1000;
 export class Offerings {
   /** Why the last look failed, if it did. */
   failure?: { readonly error: unknown; readonly lastWords: string };
+  private onListed?: (names: string[]) => void;
+  /** Gives the names of the first listing. */
+  readonly listed = new Promise<string[]>((resolve) => (this.onListed = resolve));
   private readonly survey: Survey;
   private findings?: Findings;
   private operations = new Map<string, RelayedOperation>();
@@ -37,8 +40,8 @@ export class Offerings {
     this.survey = new Survey(() => server.connect(), onChange);
   }
 
-  get isKnown(): boolean {
-    return this.findings !== undefined;
+  get names(): string[] | undefined {
+    return this.findings && [...this.operations.keys()];
   }
 
   async find(name: string): Promise<RelayedOperation | undefined> {
@@ -103,6 +106,7 @@ export class Offerings {
     this.findings = findings;
     this.operations = operations;
     this.catalogue.relay(this, [...operations.values()]);
+    this.onListed?.([...operations.keys()]);
   }
 }
 

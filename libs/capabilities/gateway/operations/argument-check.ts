@@ -37,16 +37,14 @@ export function withStatedBounds(schema: Schema): Schema {
   return { ...schema, additionalProperties };
 }
 
-/** Gives a function that checks arguments against a JSON Schema. It throws if the schema cannot be used. */
-export function argumentCheck(schema: Schema): (given: unknown) => Arguments {
+/** Gives a function that refuses what a JSON Schema does not allow. It throws if the schema cannot be used. */
+export function schemaCheck(schema: Schema, subject: string): (given: unknown) => void {
   const ajv = /draft-0\d|2019-09/.test(String(schema.$schema)) ? new Ajv(OPTIONS) : new Ajv2020(OPTIONS);
   formats.default(ajv);
   const validate = ajv.compile({ ...schema, $async: false });
   return (given) => {
-    if (!isMapping(given)) throw invalidRequest('the arguments must be an object');
     checkSpelling(given, schema);
-    if (!validate(given)) throw invalidRequest(faultOf(validate.errors?.at(-1)));
-    return given;
+    if (!validate(given)) throw invalidRequest(faultOf(validate.errors?.at(-1), subject));
   };
 }
 
@@ -60,9 +58,9 @@ export function defaultsOf(properties: unknown): Arguments {
   );
 }
 
-function faultOf(error: ErrorObject | undefined): string {
+function faultOf(error: ErrorObject | undefined, subject: string): string {
   const { instancePath = '', message = 'is not valid', params } = error ?? {};
   const { additionalProperty: extra } = (params ?? {}) as { additionalProperty?: string };
-  const place = instancePath.slice(1).replaceAll('/', '.') || 'the arguments';
+  const place = instancePath.slice(1).replaceAll('/', '.') || subject;
   return `${place}: ${extra === undefined ? message : `there is no ${shown(extra)}`}`.slice(0, 500);
 }

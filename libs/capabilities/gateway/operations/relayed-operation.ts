@@ -5,7 +5,7 @@ import type { Cost } from '#protocol/limits';
 import { invalidRequest } from '#protocol/problem';
 import { cut, label } from '#protocol/text';
 import type { RelayedOperation } from '#verifier/catalogue';
-import { type Arguments, argumentCheck, withStatedBounds } from './argument-check.js';
+import { type Arguments, schemaCheck, withStatedBounds } from './argument-check.js';
 import { type Schema, valueAt } from './spelling.js';
 
 /** An operation as its upstream describes it. */
@@ -24,13 +24,13 @@ export function relayedOperation(offer: Offer, { operations }: GatewaySettings):
   if (!label(128).min(1).safeParse(name).success) throw new Error('its name must be one line of up to 128 bytes');
   const settings = Object.hasOwn(operations, name) ? operations[name] : undefined;
   const schema = withStatedBounds(offer.schema);
-  const check = argumentCheck(schema);
+  const check = schemaCheck({ ...schema, type: 'object' }, 'the arguments');
   const { cost } = settings ?? {};
   const definition = {
     name,
     title: settings?.title ?? (offer.title && cut(offer.title, 200)),
     description,
-    arguments: z.unknown().transform((given) => ({ ...defaults, ...check(given) })),
+    arguments: z.unknown().transform((given) => { check(given); return { ...defaults, ...(given as Arguments) }; }),
     authentication: settings?.authentication,
     proof: settings?.proof,
     cost: cost && (cost.amount ?? cost.argument) !== undefined ? (args: unknown) => costOf(cost, args) : undefined,

@@ -1,10 +1,11 @@
+import { unescape } from 'node:querystring';
 import { isMapping } from '#config/names';
 import { invalidRequest } from '#protocol/problem';
 
 export type Schema = Record<string, unknown>;
 
 /** As parsers that ignore case compare names, Go's among them: `ſ` is an `s` to them. */
-const folded = (name: string): string => name.toUpperCase().toLowerCase();
+export const folded = (name: string): string => name.toUpperCase().toLowerCase();
 
 export const shown = (name: string): string => JSON.stringify(name.slice(0, 80));
 
@@ -44,7 +45,7 @@ export function branchesOf(schema: unknown, root: Schema, seen = new Set<unknown
 /** What a reference within a document points at (RFC 6901 §6), if anything. */
 export function resolve(reference: string, document: unknown): unknown {
   if (!/^#(\/|$)/.test(reference)) return undefined;
-  const keys = decodeURIComponent(reference).split('/').slice(1);
+  const keys = unescape(reference).split('/').slice(1);
   return valueAt(
     document,
     keys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~')),

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { count, flag, httpUrl, listBy, seconds, secret, section } from '../values.js';
 import { enabled } from './common.js';
 
-export const API_METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'] as const;
+export const API_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] as const;
 
 const upstreamUrl = httpUrl.refine((text) => {
   const url = URL.parse(text);
@@ -50,14 +50,14 @@ const mcp = section({
     'has headers, which need a url',
   );
 
-const typed = z.record(z.string(), z.enum(['string', 'number', 'integer', 'boolean', 'array', 'object'])).default({});
+const TEXT_TYPES = ['string', 'number', 'integer', 'boolean', 'array'] as const;
 
 const route = section({
   name: z.string().max(128).describe('The operation: `input.operationType` in policies.'),
   method: z.enum(API_METHODS).default('GET').describe('Its HTTP method.'),
   path: z.string().startsWith('/', 'must start with /').describe('Such as `/orders/{id}`, here and under `url`.'),
-  query: typed.describe('The type of each query parameter.'),
-  body: typed.describe('The type of each member of the JSON body.'),
+  query: z.record(z.string(), z.enum(TEXT_TYPES)).default({}).describe('The type of each query parameter.'),
+  body: z.record(z.string(), z.enum([...TEXT_TYPES, 'object'])).default({}).describe('The type of each member of the JSON body.'),
 });
 
 const http = section({

@@ -1,0 +1,118 @@
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Role } from '#config/role';
+import { StartupError } from '#config/startup-error';
+import { type Route, RouteTable } from '#infrastructure/http/route-table';
+import { LOG, type Log } from '#infrastructure/monitoring/log';
+import { invalidRequest } from '#protocol/problem';
+import { headerOf } from '#verifier/call';
+import { Operations } from '../../workload-identity/verifying/operations.js';
+import { Admission } from '../admission.js';
+import { Upstream } from '../upstream.js';
+import type { Endpoint } from './endpoint.js';
+import { endpointsOf } from './endpoints.js';
+
+/** The caller's headers that go on unseen by a policy. They choose the form of an answer, or make a request conditional. */
+const PASSED = [
+  'accept',
+  'accept-encoding',
+  'accept-language',
+  'idempotency-key',
+  'if-match',
+  'if-modified-since',
+  'if-none-match',
+  'if-range',
+  'if-unmodified-since',
+  'last-event-id',
+  'range',
+  'user-agent',
+];
+
+/** Stands at the routes of an HTTP API, if one is configured. */
+@Injectable()
+export class ApiGateway implements OnModuleInit, OnModuleDestroy {
+  private readonly endpoints = new Map<Route | undefined, Endpoint>();
+  private readonly upstream?: Upstream;
+
+  constructor(
+    private readonly admission: Admission,
+    private readonly operations: Operations,
+    private readonly routes: RouteTable,
+    private readonly role: Role,
+    @Inject(LOG) private readonly log: Log,
+  ) {
+    const { http, timeoutSeconds } = role.capabilities.gateway;
+    if (http.url !== undefined) this.upstream = new Upstream(http.url, http.headers, timeoutSeconds);
+  }
+
+  get names(): string[] {
+    return Array.from(this.endpoints.values(), ({ relayed }) => relayed.definition.name);
+  }
+
+  /** By now the role's own routes are in the table, where they come first. */
+  onModuleInit(): void {
+    for (const endpoint of endpointsOf(this.role.capabilities.gateway, this.routes.list(), (fault) => this.log.warn(fault))) {
+      const route: Route = { method: endpoint.method, path: endpoint.template.pattern, access: ['workload'] };
+      this.routes.addMounted([route]);
+      this.endpoints.set(route, endpoint);
+    }
+  }
+
+  /** Once the app's own operations are known. */
+  start(): void {
+    const { catalogue } = this.operations;
+    const taken = catalogue.namesBeside(this);
+    const clash = this.names.find((name) => taken.has(name));
+    if (clash !== undefined) throw new StartupError(`the operation "${clash}" is both the app's and the gateway's`);
+    catalogue.relay(this, Array.from(this.endpoints.values(), ({ relayed }) => relayed));
+  }
+
+  onModuleDestroy(): void {
+    this.upstream?.close();
+  }
+
+  /** Serves a request if it is for one of the API's routes. */
+  take(path: string, request: IncomingMessage, response: ServerResponse): Promise<void> | undefined {
+    if (!this.upstream) return undefined;
+    const endpoint = this.endpointAt(request.method ?? '', path);
+    return endpoint && this.serve(this.upstream, endpoint, path, request, response);
+  }
+
+  private endpointAt(method: string, path: string): Endpoint | undefined {
+    return this.endpoints.get(this.routes.match(method, path));
+  }
+
+  private async serve(upstream: Upstream, endpoint: Endpoint, path: string, request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const [exchange, intent] = await this.admission.admit(request, response, async (call) => {
+      const read = await endpoint.read(call, path);
+      // Some servers decode a path before they route it, and a number has been spelled anew.
+      for (const spelling of new Set([read.path, decodeURIComponent(read.path)])) {
+        const other = spelling === path ? endpoint : this.endpointAt(call.method, spelling);
+        if (other && other !== endpoint) throw invalidRequest('the path could be taken for that of another route');
+      }
+      return read;
+    });
+    const base = upstream.url.href.replace(/\/$/, '');
+    const target = upstream.url.pathname.replace(/\/$/, '') + intent.path + intent.search;
+    await upstream.relay(exchange, {
+      method: exchange.call.method,
+      target,
+      headers: { ...Object.fromEntries(PASSED.map((name) => [name, request.headers[name]])), ...intent.headers },
+      body: intent.body,
+      inspect: (answer) => this.publicLinks(answer, base, upstream.url.origin + target),
+    });
+  }
+
+  /** Links into the API are made to lead through the gateway. */
+  private publicLinks(answer: IncomingMessage, base: string, asked: string): OutgoingHttpHeaders {
+    const rewrite = (link: string): string => {
+      const href = URL.parse(link, asked)?.href;
+      return href?.startsWith(`${base}/`) ? this.role.issuer + href.slice(base.length) : link;
+    };
+    return {
+      location: headerOf(answer, 'location')?.replace(/.+/, rewrite),
+      'content-location': headerOf(answer, 'content-location')?.replace(/.+/, rewrite),
+      link: headerOf(answer, 'link')?.replace(/(?<=<)[^<>]+(?=>)/g, rewrite),
+    };
+  }
+}
