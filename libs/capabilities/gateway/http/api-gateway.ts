@@ -51,7 +51,9 @@ export class ApiGateway implements OnModuleInit, OnModuleDestroy {
 
   /** By now the role's own routes are in the table, where they come first. */
   onModuleInit(): void {
-    for (const endpoint of endpointsOf(this.role.capabilities.gateway, this.routes.list(), (fault) => this.log.warn(fault))) {
+    for (const endpoint of endpointsOf(this.role.capabilities.gateway, this.routes.list(), (fault) =>
+      this.log.warn(fault),
+    )) {
       const route: Route = { method: endpoint.method, path: endpoint.template.pattern, access: ['workload'] };
       this.routes.addMounted([route]);
       this.endpoints.set(route, endpoint);
@@ -64,7 +66,10 @@ export class ApiGateway implements OnModuleInit, OnModuleDestroy {
     const taken = catalogue.namesBeside(this);
     const clash = this.names.find((name) => taken.has(name));
     if (clash !== undefined) throw new StartupError(`the operation "${clash}" is both the app's and the gateway's`);
-    catalogue.relay(this, Array.from(this.endpoints.values(), ({ relayed }) => relayed));
+    catalogue.relay(
+      this,
+      Array.from(this.endpoints.values(), ({ relayed }) => relayed),
+    );
   }
 
   onModuleDestroy(): void {
@@ -82,7 +87,13 @@ export class ApiGateway implements OnModuleInit, OnModuleDestroy {
     return this.endpoints.get(this.routes.match(method, path));
   }
 
-  private async serve(upstream: Upstream, endpoint: Endpoint, path: string, request: IncomingMessage, response: ServerResponse): Promise<void> {
+  private async serve(
+    upstream: Upstream,
+    endpoint: Endpoint,
+    path: string,
+    request: IncomingMessage,
+    response: ServerResponse,
+  ): Promise<void> {
     const [exchange, intent] = await this.admission.admit(request, response, async (call) => {
       const read = await endpoint.read(call, path);
       // Some servers decode a path before they route it, and a number has been spelled anew.

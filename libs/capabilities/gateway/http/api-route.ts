@@ -35,8 +35,18 @@ export interface ApiRoute {
 }
 
 export function configuredRoute({ name, method, path, query, body }: RouteSettings): ApiRoute {
-  const parameters = Object.entries(query).map(([key, type]): Parameter => ({ name: key, place: 'query', schema: { type } }));
+  const parameters = Object.entries(query).map(([key, type]): Parameter => ({
+    name: key,
+    place: 'query',
+    schema: { type },
+  }));
   const members = Object.entries(body).map(([key, type]) => [key, { type }] as const);
   const schema = { type: 'object', properties: Object.fromEntries(members) };
-  return { name, method, path, parameters, body: members.length > 0 ? { schema, mediaTypes: ['application/json'] } : undefined };
+  return {
+    name,
+    method,
+    path,
+    parameters,
+    body: members.length > 0 ? { schema, mediaTypes: ['application/json'] } : undefined,
+  };
 }

@@ -38,7 +38,8 @@ export class BodyCodec {
     const members = membersOf(branches);
     const names = Object.keys(members);
     const types = typesOf([body.schema], root);
-    const isObject = types.size === 0 ? names.length > 0 : [...types].every((type) => type === 'object' || type === 'null');
+    const isObject =
+      types.size === 0 ? names.length > 0 : [...types].every((type) => type === 'object' || type === 'null');
     const taken = parameterNames.map(folded);
     this.isWhole = !isObject || names.some((name) => taken.includes(folded(name)));
     if (this.isWhole && taken.includes('body')) throw new Error('it has both a body and a parameter named "body"');
@@ -68,7 +69,9 @@ export class BodyCodec {
     this.check(value);
     const text = isForm ? writePairs(value as Arguments, this.fields) : JSON.stringify(value);
     if (isMapping(value)) {
-      const stray = Object.keys(value).find((name) => (this.isWhole ? name === '_method' : this.reserved.has(folded(name))));
+      const stray = Object.keys(value).find((name) =>
+        this.isWhole ? name === '_method' : this.reserved.has(folded(name)),
+      );
       if (stray !== undefined) throw invalidRequest(`the body must not have a member ${shown(stray)}`);
     } else if (!this.isWhole) {
       throw invalidRequest('the body must be a JSON object');

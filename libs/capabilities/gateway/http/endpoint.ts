@@ -77,7 +77,9 @@ export class Endpoint {
     const checked = operation.arguments as Arguments;
     const texts = writeEach(this.codecs.path, checked);
     const query = writePairs(checked, this.codecs.query);
-    const headers = [...writeEach(this.codecs.header, checked)].map(([name, text]) => [name.toLowerCase(), text] as const);
+    const headers = [...writeEach(this.codecs.header, checked)].map(
+      ([name, text]) => [name.toLowerCase(), text] as const,
+    );
     return {
       operation,
       path: this.template.fill((name) => encodeURIComponent(texts.get(name) ?? '')),

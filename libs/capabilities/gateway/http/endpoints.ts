@@ -11,7 +11,11 @@ import { readOpenApi } from './openapi.js';
  * start. One of an OpenAPI file is left out with a warning, since the file was written for other readers too.
  * @param served the routes that the role has of its own
  */
-export function endpointsOf(settings: GatewaySettings, served: readonly Route[], warn: (message: string) => void): Endpoint[] {
+export function endpointsOf(
+  settings: GatewaySettings,
+  served: readonly Route[],
+  warn: (message: string) => void,
+): Endpoint[] {
   const { routes, openapi, headers } = settings.http;
   const endpoints: Endpoint[] = [];
   const add = (endpoint: Endpoint): void => {
@@ -50,5 +54,7 @@ export function endpointsOf(settings: GatewaySettings, served: readonly Route[],
     if (endpoints.length === 0) throw new StartupError([`${openapi} has no operation to offer`, ...faults].join('\n'));
     for (const fault of faults) warn(fault);
   }
-  return endpoints.sort((a, b) => Number(a.template.rank > b.template.rank) - Number(a.template.rank < b.template.rank));
+  return endpoints.sort(
+    (a, b) => Number(a.template.rank > b.template.rank) - Number(a.template.rank < b.template.rank),
+  );
 }

@@ -64,7 +64,7 @@ export class SchemaConverter {
   /** A member that is `readOnly` is required only of answers (OpenAPI 3.0.3, Schema Object). */
   private requiredOf({ required, properties }: Schema): unknown[] | undefined {
     if (!Array.isArray(required)) return undefined;
-    return required.filter((name) => {
+    return (required as unknown[]).filter((name) => {
       const member = isMapping(properties) ? properties[String(name)] : undefined;
       return ![member, this.document.follow(member)].some((each) => isMapping(each) && each.readOnly === true);
     });

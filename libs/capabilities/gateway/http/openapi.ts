@@ -61,7 +61,9 @@ export function readOpenApi(file: string, supplied: readonly string[]): Describe
           method,
           path,
           parameters: parameters.flatMap((each) => parameterOf(each, schemas, supplied) ?? []),
-          body: hasBody ? bodyOf(shaped(document, bodyObject, operation.requestBody, `${label}: requestBody`), schemas) : undefined,
+          body: hasBody
+            ? bodyOf(shaped(document, bodyObject, operation.requestBody, `${label}: requestBody`), schemas)
+            : undefined,
           definitions: schemas.definitions,
         };
       };
@@ -82,7 +84,8 @@ function contentOf(file: string): Record<string, unknown> {
   }
   // Without quotes, YAML reads 3.0 as the number 3.
   if (isMapping(content) && /^3(\.[01](\.\d+)?)?$/.test(String(content.openapi))) return content;
-  const advice = isMapping(content) && 'swagger' in content ? 'convert it from Swagger 2' : 'its "openapi" must name that version';
+  const advice =
+    isMapping(content) && 'swagger' in content ? 'convert it from Swagger 2' : 'its "openapi" must name that version';
   throw new StartupError(`${file} is not an OpenAPI 3.0 or 3.1 description; ${advice}`);
 }
 
@@ -99,14 +102,22 @@ function parameterOf(
   const { name, in: place, required: isRequired, style = place === 'query' ? 'form' : 'simple' } = given;
   const header = name.toLowerCase();
   // CGI and its heirs read `_` in a header's name as `-`.
-  if (place === 'header' && (OWN_HEADERS.test(header.replaceAll('_', '-')) || supplied.includes(header))) return undefined;
+  if (place === 'header' && (OWN_HEADERS.test(header.replaceAll('_', '-')) || supplied.includes(header)))
+    return undefined;
   if (place === 'cookie' && supplied.includes('cookie')) return undefined;
   if (place === 'cookie' || !DELIMITERS.has(style) || given.content !== undefined) {
-    if (isRequired || place === 'path') throw new Error(`its parameter ${shown(name)} is a cookie or has a style that is not read`);
+    if (isRequired || place === 'path')
+      throw new Error(`its parameter ${shown(name)} is a cookie or has a style that is not read`);
     return undefined;
   }
   const isRepeated = place === 'query' && (given.explode ?? style === 'form');
-  return { name, place, isRequired, schema: schemas.convert(given.schema), delimiter: isRepeated ? undefined : DELIMITERS.get(style) };
+  return {
+    name,
+    place,
+    isRequired,
+    schema: schemas.convert(given.schema),
+    delimiter: isRepeated ? undefined : DELIMITERS.get(style),
+  };
 }
 
 function bodyOf({ required: isRequired, content }: z.output<typeof bodyObject>, schemas: SchemaConverter): Body {
@@ -115,8 +126,13 @@ function bodyOf({ required: isRequired, content }: z.output<typeof bodyObject>, 
     schema: media?.schema,
   }));
   const json = offered.filter(({ type }) => /^application\/([\w.-]+\+)?json$/.test(type));
-  const chosen = json.find(({ type }) => type === 'application/json') ?? json[0] ?? offered.find(({ type }) => type === FORM);
+  const chosen =
+    json.find(({ type }) => type === 'application/json') ?? json[0] ?? offered.find(({ type }) => type === FORM);
   if (!chosen) throw new Error('its body is neither JSON nor a URL-encoded form');
   const alike = json.filter(({ schema }) => JSON.stringify(schema) === JSON.stringify(chosen.schema));
-  return { isRequired, schema: schemas.convert(chosen.schema), mediaTypes: [...new Set([chosen, ...alike].map(({ type }) => type))] };
+  return {
+    isRequired,
+    schema: schemas.convert(chosen.schema),
+    mediaTypes: [...new Set([chosen, ...alike].map(({ type }) => type))],
+  };
 }

@@ -23,11 +23,15 @@ export class PathTemplate {
     }
     const parts = template.split(PARAMETER);
     this.names = parts.filter((_part, n) => n % 2 === 1);
-    const tokens = parts.map((part, n): Token => (n % 2 ? { type: 'param', name: part } : { type: 'text', value: part }));
+    const tokens = parts.map((part, n): Token =>
+      n % 2 ? { type: 'param', name: part } : { type: 'text', value: part },
+    );
     this.pattern = stringify(new TokenData(tokens.filter((_token, n) => parts[n] !== '')));
     this.matches = match(this.pattern, { sensitive: true, trailing: false, decode: false });
     this.shape = template.replace(PARAMETER, '{}').toLowerCase();
-    this.rank = this.shape.replace(/[^/]+/g, (segment) => (segment === '{}' ? 'c' : segment.includes('{}') ? 'b' : 'a'));
+    this.rank = this.shape.replace(/[^/]+/g, (segment) =>
+      segment === '{}' ? 'c' : segment.includes('{}') ? 'b' : 'a',
+    );
   }
 
   /** The decoded parameters of a path that is spelled in the one way that this template allows. */

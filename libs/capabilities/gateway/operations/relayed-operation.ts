@@ -30,7 +30,10 @@ export function relayedOperation(offer: Offer, { operations }: GatewaySettings):
     name,
     title: settings?.title ?? (offer.title && cut(offer.title, 200)),
     description,
-    arguments: z.unknown().transform((given) => { check(given); return { ...defaults, ...(given as Arguments) }; }),
+    arguments: z.unknown().transform((given) => {
+      check(given);
+      return { ...defaults, ...(given as Arguments) };
+    }),
     authentication: settings?.authentication,
     proof: settings?.proof,
     cost: cost && (cost.amount ?? cost.argument) !== undefined ? (args: unknown) => costOf(cost, args) : undefined,

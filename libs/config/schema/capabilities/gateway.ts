@@ -57,7 +57,10 @@ const route = section({
   method: z.enum(API_METHODS).default('GET').describe('Its HTTP method.'),
   path: z.string().startsWith('/', 'must start with /').describe('Such as `/orders/{id}`, here and under `url`.'),
   query: z.record(z.string(), z.enum(TEXT_TYPES)).default({}).describe('The type of each query parameter.'),
-  body: z.record(z.string(), z.enum([...TEXT_TYPES, 'object'])).default({}).describe('The type of each member of the JSON body.'),
+  body: z
+    .record(z.string(), z.enum([...TEXT_TYPES, 'object']))
+    .default({})
+    .describe('The type of each member of the JSON body.'),
 });
 
 const http = section({
