@@ -159,6 +159,15 @@ describe.each(['stdio', 'http'])('server-everything over %s', (kind) => {
   });
 });
 
+test("a session's stream ends when its grant expires", async () => {
+  const { transport } = await connect(olderClient(), await agentOf(alice, platform.urls.stdio));
+  const brief = await agentOf(alice, platform.urls.stdio, { limits: { expires_in: 3 } });
+  const headers = { 'mcp-session-id': transport.sessionId };
+  await transport.close();
+  expect((await brief.send('/mcp', { headers })).status).toBe(200);
+  expect((await brief.send('/mcp', { headers })).body.code).toBe('aoat_expired');
+});
+
 test('a process is told whom it serves, and nothing of ours', async () => {
   const client = await connect(clientOf('2025-11-25'), await agentOf(bob, platform.urls.stdio));
   const env = JSON.parse(textOf(await client.callTool({ name: 'get-env' })));

@@ -3,8 +3,10 @@ import { request as httpRequest } from 'node:http';
 import { json, text } from 'node:stream/consumers';
 import { toNodeHandler } from '@modelcontextprotocol/node';
 import { createMcpHandler } from '@modelcontextprotocol/server';
+import * as openid from 'openid-client';
 import { eventually, projectFile } from '../support/oaa';
-import { idOf, send } from '../support/outside-client';
+import { OrdinaryClient } from '../support/ordinary-client';
+import { idOf, newKey, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
 import { notesServer, state } from './notes-server.mjs';
 import {
@@ -64,6 +66,7 @@ beforeAll(async () => {
         ...operations,
         erase: { title: 'Erase all notes', authentication: 'second-factor', proof: 'workload' },
         payFine: { cost: { argument: 'amount', currency: 'USD' } },
+        list_trash: { proof: 'dpop' },
         addBook: { cost: { amount: 2.5, currency: 'USD' } },
       },
     },
@@ -91,6 +94,7 @@ const envelope = (capabilities = {}) => ({
   'io.modelcontextprotocol/protocolVersion': MODERN,
   'io.modelcontextprotocol/clientCapabilities': capabilities,
 });
+const revoke = ({ grant }) => openid.tokenRevocation(grant.config, grant.aoat);
 const isRunning = (pid) => {
   try {
     return process.kill(pid, 0);
@@ -151,19 +155,30 @@ describe.each(['stdio', 'http'])('an MCP server of all revisions over %s', (kind
     const policy = `package agent
       allow { input.operationType == "subscriptions/listen"; input.context.uris == ["note://a"] }
       allow { input.operationType == "touch" }`;
-    const client = await connect(
-      clientOf(MODERN),
-      await agentOf(alice, platform.urls[kind], { policy, limits: { expires_in: 4 } }),
-    );
+    const watching = await agentOf(alice, platform.urls[kind], { policy });
+    const client = await connect(clientOf(MODERN), watching);
     const heard = [];
     client.setNotificationHandler('notifications/resources/updated', ({ params }) => void heard.push(params.uri));
     await expect(client.listen({ resourceSubscriptions: ['note://b'] })).rejects.toThrow('policy_denied');
     const subscription = await client.listen({ resourceSubscriptions: ['note://a'] });
     if (kind === 'stdio') await valueOf(client, 'touch');
     else notes.notify.resourceUpdated('note://a');
+    await eventually(() => heard.length > 0);
+    await revoke(watching);
     await subscription.closed;
     expect(heard).toEqual(['note://a']);
-    await expect(valueOf(client, 'touch')).rejects.toThrow('aoat_expired');
+    await expect(valueOf(client, 'touch')).rejects.toThrow('aoat_revoked');
+  });
+
+  test('a revocation stops a call that is under way', async () => {
+    const revoked = await agentOf(alice, platform.urls[kind]);
+    const [client, observer] = [await connect(clientOf(MODERN), revoked), await connect(clientOf(MODERN), own)];
+    const { waiting, cancelled } = await valueOf(observer, 'state');
+    const call = valueOf(client, 'wait').catch(({ message }) => message);
+    await eventually(async () => (await valueOf(observer, 'state')).waiting > waiting);
+    await revoke(revoked);
+    expect(await call).toContain('the grant ended');
+    await eventually(async () => (await valueOf(observer, 'state')).cancelled > cancelled);
   });
 });
 
@@ -204,6 +219,7 @@ describe('what reaches an MCP server', () => {
       'agent-auth-agent': 'demo-script',
       'agent-auth-workload': agent.grant.id,
       'agent-auth-grant': `urn:uuid:${idOf(agent.grant)}`,
+      'agent-auth-proof': 'workload',
       'agent-auth-operation': 'save',
     });
   });
@@ -237,7 +253,7 @@ describe('what reaches an MCP server', () => {
     ['an unknown notification', { jsonrpc: '2.0', method: 'notifications/reset' }, 'no method'],
     ['a method that the server does not offer', rpc('prompts/get', { name: 'a' }), 'no method'],
     ['an unknown tool', rpc('tools/call', { name: 'Save' }), 'no tool'],
-    ["a method as a tool", rpc('tools/call', { name: 'resources/read' }), 'no tool'],
+    ['a method as a tool', rpc('tools/call', { name: 'resources/read' }), 'no tool'],
     ["a route's operation as a tool", rpc('tools/call', { name: 'list_trash' }), 'no tool'],
     ['a tool that needs a second factor', rpc('tools/call', { name: 'erase' }), 'second-factor'],
     [
@@ -489,6 +505,26 @@ describe('an HTTP API', () => {
       answer.headers.get('set-cookie'),
       answer.headers.get('access-control-allow-origin'),
     ]).toEqual([303, null, null]);
+  });
+
+  test('is told which proof an ordinary OAuth client gave, and an operation can demand a stronger one', async () => {
+    const app = new OrdinaryClient({ ...platform, shop: agent.resource }, 'bob');
+    const [bearer, bound] = [await app.grant(), await app.grant({}, { key: await newKey() })];
+    expect((await app.call(bearer, '/files/trash')).body.code).toBe('proof_too_weak');
+    await app.call(bearer, '/books/7');
+    await app.call(bound, '/files/trash');
+    expect(seen.map(({ headers }) => headers)).toMatchObject([
+      { 'agent-auth-proof': 'bearer', 'agent-auth-user': 'bob', 'agent-auth-agent': app.id },
+      { 'agent-auth-proof': 'dpop' },
+    ]);
+    expect(JSON.stringify(seen)).not.toMatch(/eyJ|agent-auth-workload/);
+  });
+
+  test('is asked over one connection', async () => {
+    const sockets = new Set();
+    misbehave = (response) => (sockets.add(response.socket), response.writeHead(200, { 'content-length': 0 }).end());
+    for (const method of ['GET', 'HEAD', 'GET']) await agent.send('/books/7', { method });
+    expect([seen.map(({ method }) => method), sockets.size]).toEqual([['GET', 'HEAD', 'GET'], 1]);
   });
 
   test('streams, and learns that the caller has left', async () => {

@@ -1,7 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import { Role } from '#config/role';
 import { readBody } from '#infrastructure/http/body';
 import { setSecurityHeaders } from '#infrastructure/http/security-headers';
 import { Lifecycle } from '#infrastructure/lifecycle';
@@ -9,6 +8,7 @@ import type { IncomingCall, Operation, VerifiedCall, VerifiedCaller } from '#ver
 import { CallChecks } from '../workload-identity/verifying/call-checks.js';
 
 const WATCH_MS = 250;
+const GRACE_MS = 25_000;
 
 /** A request that has passed the layers, and the answer that it is owed. */
 export interface Exchange {
@@ -29,15 +29,10 @@ export interface Intent {
 /** Puts requests to the five layers. */
 @Injectable()
 export class Admission {
-  private readonly timeoutMs: number;
-
   constructor(
     private readonly checks: CallChecks,
     private readonly lifecycle: Lifecycle,
-    role: Role,
-  ) {
-    this.timeoutMs = role.capabilities.gateway.timeoutSeconds * 1000;
-  }
+  ) {}
 
   /** `read` runs once the caller is known to hold a grant. */
   async admit<T extends Intent>(
@@ -65,13 +60,21 @@ export class Admission {
   }
 
   private watch(caller: VerifiedCaller, response: ServerResponse, isListening: boolean, end: () => void): void {
-    // A call that was made in time has been paid for, so it may finish.
-    const until = caller.grant.expiresAt.getTime() + (isListening ? 0 : this.timeoutMs);
+    let endAt: number | undefined;
     const timer = setInterval(() => {
-      if (Date.now() < until && !(isListening && this.lifecycle.draining)) return;
+      if (endAt === undefined && !this.checks.isLive(caller)) endAt = Date.now() + (isListening ? 0 : graceOf(caller));
+      if (Date.now() < (endAt ?? Infinity) && !(isListening && this.lifecycle.draining)) return;
       clearInterval(timer);
       end();
     }, WATCH_MS);
     response.once('close', () => clearInterval(timer));
   }
+}
+
+/**
+ * A call that was made in time has been paid for, so it may outlast its token a little. An AOAT lasts as long as its
+ * grant, so one that fails sooner has been revoked; another client's token may just have run out.
+ */
+function graceOf({ proof, grant }: VerifiedCaller): number {
+  return proof === 'workload' && Date.now() < grant.expiresAt.getTime() ? 0 : GRACE_MS;
 }

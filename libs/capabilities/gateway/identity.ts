@@ -10,6 +10,7 @@ export function identityHeaders(caller: VerifiedCall | VerifiedCaller): Record<s
     'agent-auth-user-issuer': caller.user.issuer,
     'agent-auth-agent': caller.agent.id,
     'agent-auth-workload': caller.agent.workload,
+    'agent-auth-proof': caller.proof,
     'agent-auth-grant': caller.grant.id,
     'agent-auth-operation': 'operation' in caller ? caller.operation : undefined,
   };
@@ -26,4 +27,7 @@ export function identityVariables({ user, agent }: VerifiedCaller): Record<strin
 export const userOf = ({ user }: VerifiedCaller): string => JSON.stringify([user.issuer, user.id]);
 
 /** Whose a session or a process is: one user's through one agent, under whichever grant. */
-export const ownerOf = (caller: VerifiedCaller): string => userOf(caller) + caller.agent.id;
+export function ownerOf({ user, agent }: VerifiedCaller): string {
+  const trustDomain = agent.workload?.split('/')[2];
+  return JSON.stringify([user.issuer, user.id, trustDomain, agent.id]);
+}

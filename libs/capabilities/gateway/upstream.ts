@@ -116,6 +116,8 @@ export class Upstream {
     // Passed on, it would tell the caller that its own token is at fault.
     if (answer.statusCode === 401)
       throw upstreamFailed("the server behind this gateway refuses the gateway's credential");
+    const { statusCode = 0 } = answer;
+    if (statusCode < 200) throw upstreamFailed('the server behind this gateway gave no proper answer');
     const own = await request.inspect(answer);
     if (response.headersSent || answer.destroyed) return;
     const ofThisHop = answer.headers.connection?.toLowerCase().split(/\s*,\s*/) ?? [];
@@ -124,7 +126,7 @@ export class Upstream {
       response.setHeader(name, value);
     }
     for (const [name, value] of Object.entries(own)) if (value !== undefined) response.setHeader(name, value);
-    response.writeHead(answer.statusCode ?? 502);
+    response.writeHead(statusCode);
     if (isEventStream(answer.headers['content-type'])) response.flushHeaders();
     answer.on('data', (chunk) => {
       if (!response.writableEnded && !response.write(chunk)) answer.pause();

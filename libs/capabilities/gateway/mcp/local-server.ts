@@ -8,7 +8,6 @@ import type { McpIntent, McpServer } from './mcp-server.js';
 import { errorReply, isRequest, type Message, type RequestMessage } from './message.js';
 import { Outlet } from './outlet.js';
 import { Processes, stdioTransport } from './processes.js';
-import type { ServerProcess } from './server-process.js';
 import { noSuchSession, SESSION_HEADER, type SessionIds } from './sessions.js';
 
 /** An MCP server that speaks stdio. Each session gets a process, and so does each owner that uses no sessions. */
@@ -62,7 +61,7 @@ export class LocalServer implements McpServer {
     exchange.response.setHeader(SESSION_HEADER, this.sessions.issue(session, exchange.caller));
     let reply: Message | undefined;
     try {
-      if (!exchange.response.closed) reply = await process.ask(exchange, request);
+      reply = await process.ask(exchange, request);
     } finally {
       if (!reply?.result) this.processes.stop(session);
     }
@@ -75,21 +74,24 @@ export class LocalServer implements McpServer {
       response.writeHead(202).end();
       return;
     }
-    let process: ServerProcess | undefined;
-    try {
-      const older = await this.olderRevision();
-      if (older === undefined) {
-        process = await this.processes.open(ownerOf(caller), caller, false);
-      } else {
-        // At this answer, a client that also knows the older revisions starts a session.
-        const { UnsupportedProtocolVersion: code } = ProtocolErrorCode;
-        const reply = errorReply(message.id, code, 'Unsupported protocol version', { supported: [older], requested });
-        await exchange.refund();
-        new Outlet(response).end(reply, 400);
-      }
-    } finally {
-      if (!process || response.closed) await exchange.refund();
+    const older = await refundingOnFailure(exchange, this.olderRevision());
+    if (older === undefined) {
+      const process = await refundingOnFailure(exchange, this.processes.open(ownerOf(caller), caller, false));
+      await process.ask(exchange, message);
+      return;
     }
-    if (process && !response.closed) await process.ask(exchange, message);
+    await exchange.refund();
+    // At this answer, a client that also knows the older revisions starts a session.
+    const { UnsupportedProtocolVersion: code } = ProtocolErrorCode;
+    const reply = errorReply(message.id, code, 'Unsupported protocol version', { supported: [older], requested });
+    new Outlet(response).end(reply, 400);
   }
+}
+
+/** For a step that comes before the server is asked. */
+function refundingOnFailure<T>(exchange: Exchange, step: Promise<T>): Promise<T> {
+  return step.catch(async (error: unknown) => {
+    await exchange.refund();
+    throw error;
+  });
 }

@@ -37,7 +37,7 @@ export class Offerings {
   ) {
     // A look that is under way may be from before the change.
     const onChange = (): void => void Promise.resolve(this.looking).then(() => this.refresh());
-    this.survey = new Survey(() => server.connect(), onChange);
+    this.survey = new Survey(() => server.connect(), settings.mcp.allowRoots, onChange);
   }
 
   get names(): string[] | undefined {

@@ -26,7 +26,8 @@ export function stdioTransport(
 /** The running copies of a stdio server, bounded in number and in idle time. */
 export class Processes {
   private readonly entries = new Map<string, Entry>();
-  private readonly stopping = new Set<Promise<void>>();
+  /** Those that have been told to end and have yet to, with their users. */
+  private readonly stopping = new Map<Promise<void>, string>();
   private readonly sweeper = setInterval(() => this.sweep(), SWEEP_MS).unref();
   private isClosed = false;
 
@@ -47,10 +48,11 @@ export class Processes {
   }
 
   stop(key: string): void {
-    const stopped = this.get(key)?.stop();
+    const entry = this.entries.get(key);
+    if (!entry) return;
     this.entries.delete(key);
-    if (!stopped) return;
-    this.stopping.add(stopped);
+    const stopped = entry.process.stop();
+    this.stopping.set(stopped, entry.user);
     void stopped.finally(() => this.stopping.delete(stopped));
   }
 
@@ -58,7 +60,7 @@ export class Processes {
     this.isClosed = true;
     clearInterval(this.sweeper);
     for (const key of this.entries.keys()) this.stop(key);
-    await Promise.all(this.stopping);
+    await Promise.all(this.stopping.keys());
   }
 
   private start(key: string, caller: VerifiedCaller, hasSession: boolean): Entry {
@@ -78,6 +80,10 @@ export class Processes {
   /** Clients often leave without ending their session, so a user's oldest gives way. Another user's never does. */
   private makeRoomFor(user: string): void {
     const { maxProcesses, maxProcessesPerUser } = this.settings.mcp;
+    const ending = [...this.stopping.values()];
+    if (ending.length >= maxProcesses || ending.filter((other) => other === user).length >= maxProcessesPerUser) {
+      throw unavailable('earlier MCP sessions are still ending; try again shortly');
+    }
     const own = [...this.entries].filter(([, entry]) => entry.user === user);
     if (own.length < maxProcessesPerUser && this.entries.size < maxProcesses) return;
     const [spare] = own

@@ -64,7 +64,7 @@ export class RemoteServer implements McpServer {
   private async inspect(answer: IncomingMessage, exchange: Exchange, session?: string): Promise<OutgoingHttpHeaders> {
     const { statusCode: status = 0 } = answer;
     if (status >= 300 && status < 400)
-      throw upstreamFailed('the MCP server behind this gateway answers with a redirect');
+      throw upstreamFailed('the MCP server behind this gateway redirects; gateway.mcp.url must be its exact URL');
     // The transport gives this status the one meaning that the session is gone, so no tool ran.
     if (status === 404 && session !== undefined) await exchange.refund();
     const opened = headerOf(answer, SESSION_HEADER);

@@ -33,6 +33,7 @@ export class ServerProcess {
   private readonly waiting: Message[] = [];
   private listener?: Outlet;
   private lastId = 0;
+  private hasEnded = false;
 
   constructor(
     private readonly transport: Transport,
@@ -56,7 +57,12 @@ export class ServerProcess {
   }
 
   /** Sends a request, and gives its reply once that has been passed on; nothing if the caller gave it up. */
-  ask(exchange: Exchange, request: RequestMessage): Promise<Message | undefined> {
+  async ask(exchange: Exchange, request: RequestMessage): Promise<Message | undefined> {
+    if (this.hasEnded || exchange.response.closed) {
+      await exchange.refund();
+      if (this.hasEnded) throw upstreamFailed('the MCP server ended before it was asked');
+      return undefined;
+    }
     const id = ++this.lastId;
     const outlet = new Outlet(exchange.response);
     const isListening = request.method === 'subscriptions/listen';
@@ -129,6 +135,7 @@ export class ServerProcess {
   }
 
   private abandon(): void {
+    this.hasEnded = true;
     this.listener?.end();
     for (const { settle } of this.pending.values()) settle(upstreamFailed('the MCP server ended before it answered'));
   }

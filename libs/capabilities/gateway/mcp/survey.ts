@@ -1,9 +1,25 @@
-import { Client, type ServerCapabilities, type Tool, type Transport } from '@modelcontextprotocol/client';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  Client,
+  type ClientCapabilities,
+  StreamableHTTPClientTransport,
+  type ServerCapabilities,
+  type Tool,
+  type Transport,
+} from '@modelcontextprotocol/client';
 import { StdioClientTransport } from '@modelcontextprotocol/client/stdio';
 
 const ANSWER_MS = 60_000;
-const PROBE_MS = 20_000;
+const PROBE_MS = 10_000;
+const FAREWELL_MS = 1000;
 const LAST_WORDS_LENGTH = 1000;
+
+/** A server may list a tool only to clients that could answer it. This client calls no tool, so it is never asked. */
+const ABLE: ClientCapabilities = {
+  sampling: {},
+  elicitation: { form: {}, url: {} },
+  tasks: { requests: { sampling: { createMessage: {} }, elicitation: { create: {} } } },
+};
 
 /** What an MCP server has to offer. */
 export interface Findings {
@@ -22,6 +38,7 @@ export class Survey {
 
   constructor(
     private readonly connect: () => Transport,
+    private readonly allowRoots: boolean,
     private readonly onChange: () => void,
   ) {}
 
@@ -36,6 +53,12 @@ export class Survey {
   async close(): Promise<void> {
     const { client, transport } = this;
     this.client = this.transport = undefined;
+    if (transport instanceof StreamableHTTPClientTransport) {
+      await Promise.race([
+        transport.terminateSession().catch(() => undefined),
+        sleep(FAREWELL_MS, undefined, { ref: false }),
+      ]);
+    }
     await client?.close();
     await transport?.close();
   }
@@ -44,12 +67,12 @@ export class Survey {
     const client = new Client(
       { name: 'open-agent-auth-gateway', version: '1' },
       {
-        // A server may list a tool only to clients that could answer it. This one calls none, so it is never asked.
-        capabilities: { sampling: {}, elicitation: { form: {}, url: {} } },
+        capabilities: this.allowRoots ? { ...ABLE, roots: {} } : ABLE,
         versionNegotiation: { mode: 'auto', probe: { timeoutMs: PROBE_MS } },
         listChanged: { tools: { autoRefresh: false, debounceMs: 50, onChanged: this.onChange } },
       },
     );
+    if (this.allowRoots) client.setRequestHandler('roots/list', () => ({ roots: [] }));
     const transport = (this.transport = this.connect());
     this.lastWords = '';
     if (transport instanceof StdioClientTransport) {

@@ -1,3 +1,4 @@
+import { createContext, Script } from 'node:vm';
 import { Ajv, type ErrorObject, type Options } from 'ajv';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
@@ -25,6 +26,28 @@ const OPTIONS: Options = {
   code: { regExp: Object.assign(lenientRegExp, { code: 'lenientRegExp' }) },
 };
 
+/** Keywords that can take far longer than their input is long. The last matches a choice that may be recursive. */
+const COSTLY =
+  /"(pattern|patternProperties|uniqueItems)":|"format":"(?!int|float|double|date|uuid)|^(?=.*"\$ref":).*Of":/;
+const DEADLINE_MS = 500;
+const sandbox = createContext();
+const runTask = new Script('task()');
+
+/** A deadline costs more than most checks do, so only those that need one get it. */
+function withDeadline(validate: (given: unknown) => boolean): (given: unknown) => boolean {
+  return (given) => {
+    sandbox.task = () => validate(given);
+    try {
+      return runTask.runInContext(sandbox, { timeout: DEADLINE_MS }) === true;
+    } catch (error) {
+      const isLate = (error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_TIMEOUT';
+      throw isLate ? invalidRequest('the arguments take too long to check against their schema') : error;
+    } finally {
+      sandbox.task = undefined;
+    }
+  };
+}
+
 const WIDENING = ['$ref', 'allOf', 'anyOf', 'oneOf', 'if', 'patternProperties', 'unevaluatedProperties'];
 
 /**
@@ -42,9 +65,10 @@ export function schemaCheck(schema: Schema, subject: string): (given: unknown) =
   const ajv = /draft-0\d|2019-09/.test(String(schema.$schema)) ? new Ajv(OPTIONS) : new Ajv2020(OPTIONS);
   formats.default(ajv);
   const validate = ajv.compile({ ...schema, $async: false });
+  const isValid: (given: unknown) => boolean = COSTLY.test(JSON.stringify(schema)) ? withDeadline(validate) : validate;
   return (given) => {
     checkSpelling(given, schema);
-    if (!validate(given)) throw invalidRequest(faultOf(validate.errors?.at(-1), subject));
+    if (!isValid(given)) throw invalidRequest(faultOf(validate.errors?.at(-1), subject));
   };
 }
 

@@ -13,7 +13,8 @@ export const shown = (name: string): string => JSON.stringify(name.slice(0, 80))
 export function checkSpelling(value: unknown, root: Schema = {}, schemas: unknown[] = [root]): void {
   if (typeof value === 'string' && !value.isWellFormed()) throw invalidRequest('a string holds half a character');
   if (typeof value !== 'object' || value === null) return;
-  const applying = schemas.flatMap((schema) => branchesOf(schema, root));
+  const seen = new Set<unknown>();
+  const applying = schemas.flatMap((schema) => branchesOf(schema, root, seen));
   if (Array.isArray(value)) {
     const items = applying.flatMap(({ items, prefixItems }) => [items, prefixItems].flat());
     for (const item of value) checkSpelling(item, root, items);
