@@ -2,12 +2,14 @@ import { existsSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { CreateMessageRequestSchema, LoggingMessageNotificationSchema } from '@modelcontextprotocol/sdk/types.js';
+import { AgentClient } from 'open-agent-auth/agent';
 import { parse, stringify } from 'yaml';
 import { createDatabase } from '../support/database';
 import { demoUrls } from '../support/demo';
 import { eventually, oaa, projectFile, scratch, scratchFile } from '../support/oaa';
-import { operatorToken, send } from '../support/outside-client';
+import { operatorToken, OutsideClient, REDIRECT_URI, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
 import { desktop, linkIn, Person, textOf } from './desktop';
 
@@ -37,6 +39,7 @@ const ASKING = `
 const alice = new Person();
 const notes = realpathSync(scratch());
 const cancelled = join(scratch(), 'cancelled');
+const started = join(scratch(), 'pids');
 let urls, welcome;
 
 // The guide's own file, with two more gateways beside its one.
@@ -51,7 +54,12 @@ beforeAll(async () => {
   const { roles } = settings['open-agent-auth'];
   roles['resource-server'].config.gateway.mcp = stock('filesystem', notes);
   const asking = { command: process.execPath, args: [scratchFile('asking.mjs', ASKING), cancelled] };
-  for (const [name, mcp] of Object.entries({ everything: stock('everything'), asking }))
+  const everything = stock('everything');
+  everything.args.unshift(
+    '-r',
+    scratchFile('pid.cjs', `require('fs').appendFileSync('${started}', process.pid + '\\n')`),
+  );
+  for (const [name, mcp] of Object.entries({ everything, asking }))
     roles[name] = { type: 'resource-server', issuer: urls[name], config: { gateway: { mcp } } };
   const file = scratchFile('gateway.yml', stringify(settings));
   const demo = oaa(['demo', '--config', file, '--port-base', base, '--database-url', await createDatabase()]);
@@ -81,6 +89,25 @@ describe('server-filesystem', () => {
       expect([refused.isError, textOf(refused)]).toEqual([true, expect.stringMatching(/not made: the user denied it/)]);
     }
     expect(readFileSync(join(notes, 'todo.txt'), 'utf8')).toBe('Buy milk');
+  });
+
+  test('the gateway refuses both to an agent that holds the same approval and does not ask', async () => {
+    const [person, resource] = [await new OutsideClient(urls).signIn(), `${urls.shop}/mcp`];
+    const servers = { agentIdp: urls.agentIdp, trustedAuthorizationServers: [urls.server], redirectUri: REDIRECT_URI };
+    const agent = new AgentClient({ agentId: 'demo-script', agentSecret: 'demo-script-secret', ...servers });
+    const policy = { operation: 'read_text_file', arguments: { path: 'todo.txt' } };
+    const pending = await agent.request({ idToken: person.idToken, resource, policy });
+    const { next } = await alice.submit(await alice.consentPage(pending.url), { action: 'approve' });
+    const direct = new Client({ name: 'direct', version: '1' });
+    await direct.connect(
+      new StreamableHTTPClientTransport(new URL(resource), { fetch: agent.fetch(await agent.complete(pending, next)) }),
+    );
+    for (const [name, given] of [
+      ['write_file', { path: 'todo.txt', content: '' }],
+      ['read_text_file', { path: 'diary.txt' }],
+    ])
+      await expect(direct.callTool({ name, arguments: given })).rejects.toThrow(/policy_denied/);
+    await direct.close();
   });
 
   test("an approved write is made, until the operator's policy refuses it at the gateway", async () => {
@@ -148,6 +175,19 @@ describe('server-everything', () => {
     await client.setLoggingLevel('debug');
     await alice.allow(() => client.call('toggle-simulated-logging', {}));
     await eventually(() => logged.length > 0);
+  });
+
+  test('when the server dies during a call, the client is told, and the next call gets a new session', async () => {
+    const pids = () => readFileSync(started, 'utf8').trim().split('\n').map(Number);
+    const onprogress = () => process.kill(pids().at(-1));
+    const slow = () =>
+      client.call('trigger-long-running-operation', { duration: 20, steps: 20 }, undefined, { onprogress });
+    const outcome = await alice.allow(slow).then(
+      ({ result }) => textOf(result),
+      ({ message }) => message,
+    );
+    expect(outcome).toMatch(/ended before it answered/);
+    expect(textOf((await alice.allow(() => client.call('echo', { message: 'again' }))).result)).toBe('Echo: again');
   });
 });
 

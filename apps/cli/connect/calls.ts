@@ -47,10 +47,10 @@ export function callOf(target: Description, { method, params = {} }: Request): {
 }
 
 /** No option widens the approval of a call that costs money. */
-export function termsFor(call: Call, resourceId: string, { wholeTool = [], uses, expiresIn }: ConnectOptions): Terms {
+export function termsFor(call: Call, { wholeTool = [], uses, expiresIn }: ConnectOptions): Terms {
   const isWhole = !call.costsMoney && wholeTool.includes(call.operation);
   const maxUses = call.costsMoney ? 1 : (uses ?? (isWhole ? undefined : 1));
-  const policy = { operation: call.operation, resourceId, ...(!isWhole && { arguments: call.arguments }) };
+  const policy = { operation: call.operation, ...(!isWhole && { arguments: call.arguments }) };
   if (Buffer.byteLength(buildPolicy(policy)) > MAX_POLICY_BYTES) {
     const advice = call.costsMoney ? '' : `; the user can start oaa connect with --whole-tool ${call.operation}`;
     throw new AgentError('too_large', `its arguments are too large to approve one by one${advice}`);

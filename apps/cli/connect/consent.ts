@@ -31,7 +31,7 @@ export class Consent {
       cancelled.throwIfAborted();
       const held = this.grants.take(call);
       if (held) return held;
-      const question = await this.questions.about(target, termsFor(call, target.resourceId, this.options));
+      const question = await this.questions.about(target, termsFor(call, this.options));
       if (question.isOpen && round?.needsRoundTrip) return question;
 
       const failure = await this.answerTo(question, round, cancelled);

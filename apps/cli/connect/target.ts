@@ -15,13 +15,12 @@ const operation = z.object({
   mcp_tool: z.boolean().default(false),
 });
 
-const catalogue = z.object({ resource_id: z.string(), mcp_endpoint: z.url(), operations: z.array(operation) });
+const catalogue = z.object({ mcp_endpoint: z.url(), operations: z.array(operation) });
 
 export type Operation = z.output<typeof operation>;
 
 export interface Description extends Servers {
   readonly resource: string;
-  readonly resourceId: string;
   readonly name: string;
   readonly endpoint: string;
   readonly operations: readonly Operation[];
@@ -50,7 +49,7 @@ export class Target {
     const servers = await trustedServers(found, this.options);
     const { data } = catalogue.safeParse(found.catalogue);
     if (!data) throw new AgentError('invalid_target', `${resource} publishes no catalogue of MCP tools`);
-    const { resource_id: resourceId, mcp_endpoint: endpoint, operations } = data;
-    return { ...servers, resource, resourceId, name, endpoint, operations };
+    const { mcp_endpoint: endpoint, operations } = data;
+    return { ...servers, resource, name, endpoint, operations };
   }
 }

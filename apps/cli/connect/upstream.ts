@@ -3,6 +3,8 @@ import {
   type ClientCapabilities,
   type FetchLike,
   type Notification,
+  ProtocolError,
+  ProtocolErrorCode,
   type Request,
   type RequestOptions,
   type Result,
@@ -23,6 +25,8 @@ export const NO_DEADLINE = 2 ** 31 - 1;
 
 /** Carries a request's own details through the SDK to `fetch`. It is never sent. */
 const TICKET = 'oaa-ticket';
+
+const STREAM_ENDED = 'the stream ended early';
 
 /** The MCP client for which the session is held. */
 export interface Downstream {
@@ -88,7 +92,8 @@ export class Upstream {
         allowInputRequired: true,
       });
     } catch (error) {
-      throw error instanceof AgentError || typeof (error as { code?: unknown }).code === 'number' ? error : lost(error);
+      const isAnswer = error instanceof ProtocolError && !error.message.endsWith(STREAM_ENDED);
+      throw isAnswer || error instanceof AgentError ? error : lost(error);
     } finally {
       this.tickets.delete(ticket);
     }
@@ -134,10 +139,7 @@ export class Upstream {
 class Transport extends StreamableHTTPClientTransport {
   override send(...[message, options]: Parameters<StreamableHTTPClientTransport['send']>): Promise<void> {
     if (!('method' in message && 'id' in message) || options?.onRequestStreamEnd) return super.send(message, options);
-    const error = {
-      code: -32_000,
-      message: 'No answer came, so the call may or may not have been made: the stream ended',
-    };
+    const error = { code: ProtocolErrorCode.InternalError, message: STREAM_ENDED };
     // An id that has had its answer is unknown by now, and the SDK drops this second one.
     const onRequestStreamEnd = (): void => this.onmessage?.({ jsonrpc: '2.0', id: message.id, error });
     return super.send(message, { ...options, onRequestStreamEnd });
