@@ -114,6 +114,14 @@ describe('an OpenAPI file', () => {
     expect(await argumentsOf(endpointsIn(api({ '/a': posting({ type: 'object' }) }))[0], { a: 1 })).toEqual({ a: 1 });
   });
 
+  test('does not let a parameter spell the path of an operation that was left out', async () => {
+    const upload = { post: { requestBody: { content: { 'multipart/form-data': {} } } } };
+    const [endpoint] = endpointsIn(api({ '/files/{name}': { post: {} }, '/files/upload': upload }));
+    const read = (path) => endpoint.read({ target: path, headers: {}, body: Buffer.alloc(0) }, path);
+    expect((await read('/files/a')).path).toBe('/files/a');
+    await expect(read('/files/Upload')).rejects.toThrow('another route');
+  });
+
   test('cannot make a check run without end', async () => {
     const [endpoint] = endpointsIn(
       api({ '/a': posting({ properties: { a: { type: 'string', pattern: '^(a+)+\\_$' } } }) }),
@@ -148,8 +156,7 @@ test.concurrent.each([
   [{ mcp: { command: 'no-such-program --flag' } }, 'its arguments go under "args"'],
   [{ mcp: { command: process.execPath, args: ['-e', 'console.error("set API_KEY")'] } }, 'set API_KEY'],
   [
-    { http: { url, routes: [{ name: 'refund', path: '/a' }] }, operations: { refnud: { title: 'A' } } },
-    'did you mean refund?',
+    { mcp: { command: process.execPath, args: [projectFile('test/gateway/notes-server.mjs')] }, operations: { erace: { title: 'A' } } }, 'did you mean erase?',
   ],
 ])('a start with %j fails and says why', async (gateway, message) => {
   const settings = section(gateway, `http://localhost:${await freePortBase()}`);

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { nearest } from '#config/binding/suggestions';
 import { Role } from '#config/role';
 import { namesUpstream } from '#config/schema/capabilities/gateway';
@@ -7,17 +7,19 @@ import { StartupError } from '#config/startup-error';
 import { Edge } from '#infrastructure/edge/edge';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { splitTarget } from '#verifier/call';
+import { Operations } from '../workload-identity/verifying/operations.js';
 import { answerProblem } from './failures.js';
 import { ApiGateway } from './http/api-gateway.js';
 import { McpGateway } from './mcp/mcp-gateway.js';
 
 /** Takes the upstreams' requests ahead of Nest's router. From here on they are plain `node:http` objects. */
 @Injectable()
-export class Gateway implements OnApplicationBootstrap {
+export class Gateway implements OnModuleInit {
   constructor(
     private readonly role: Role,
     private readonly mcp: McpGateway,
     private readonly api: ApiGateway,
+    private readonly operations: Operations,
     edge: Edge,
     @Inject(LOG) private readonly log: Log,
   ) {
@@ -29,7 +31,9 @@ export class Gateway implements OnApplicationBootstrap {
     });
   }
 
-  async onApplicationBootstrap(): Promise<void> {
+  /** The wait for an MCP server comes before the role calls its peers, who could not yet fetch its keys. */
+  async onModuleInit(): Promise<void> {
+    this.operations.discover();
     this.api.start();
     await this.mcp.start();
     const { names } = this.mcp;

@@ -1,10 +1,9 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
 import { type Route, RouteTable } from '#infrastructure/http/route-table';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
-import { invalidRequest } from '#protocol/problem';
 import { headerOf } from '#verifier/call';
 import { Operations } from '../../workload-identity/verifying/operations.js';
 import { Admission } from '../admission.js';
@@ -30,7 +29,7 @@ const PASSED = [
 
 /** Stands at the routes of an HTTP API, if one is configured. */
 @Injectable()
-export class ApiGateway implements OnModuleInit, OnModuleDestroy {
+export class ApiGateway implements OnModuleDestroy {
   private readonly endpoints = new Map<Route | undefined, Endpoint>();
   private readonly upstream?: Upstream;
 
@@ -50,7 +49,7 @@ export class ApiGateway implements OnModuleInit, OnModuleDestroy {
   }
 
   /** By now the role's own routes are in the table, where they come first. */
-  onModuleInit(): void {
+  start(): void {
     for (const endpoint of endpointsOf(this.role.capabilities.gateway, this.routes.list(), (fault) =>
       this.log.warn(fault),
     )) {
@@ -58,10 +57,6 @@ export class ApiGateway implements OnModuleInit, OnModuleDestroy {
       this.routes.addMounted([route]);
       this.endpoints.set(route, endpoint);
     }
-  }
-
-  /** Once the app's own operations are known. */
-  start(): void {
     const { catalogue } = this.operations;
     const taken = catalogue.namesBeside(this);
     const clash = this.names.find((name) => taken.has(name));
@@ -79,12 +74,8 @@ export class ApiGateway implements OnModuleInit, OnModuleDestroy {
   /** Serves a request if it is for one of the API's routes. */
   take(path: string, request: IncomingMessage, response: ServerResponse): Promise<void> | undefined {
     if (!this.upstream) return undefined;
-    const endpoint = this.endpointAt(request.method ?? '', path);
+    const endpoint = this.endpoints.get(this.routes.match(request.method ?? '', path));
     return endpoint && this.serve(this.upstream, endpoint, path, request, response);
-  }
-
-  private endpointAt(method: string, path: string): Endpoint | undefined {
-    return this.endpoints.get(this.routes.match(method, path));
   }
 
   private async serve(
@@ -94,15 +85,7 @@ export class ApiGateway implements OnModuleInit, OnModuleDestroy {
     request: IncomingMessage,
     response: ServerResponse,
   ): Promise<void> {
-    const [exchange, intent] = await this.admission.admit(request, response, async (call) => {
-      const read = await endpoint.read(call, path);
-      // Some servers decode a path before they route it, and a number has been spelled anew.
-      for (const spelling of new Set([read.path, decodeURIComponent(read.path)])) {
-        const other = spelling === path ? endpoint : this.endpointAt(call.method, spelling);
-        if (other && other !== endpoint) throw invalidRequest('the path could be taken for that of another route');
-      }
-      return read;
-    });
+    const [exchange, intent] = await this.admission.admit(request, response, (call) => endpoint.read(call, path));
     const base = upstream.url.href.replace(/\/$/, '');
     const target = upstream.url.pathname.replace(/\/$/, '') + intent.path + intent.search;
     await upstream.relay(exchange, {

@@ -49,7 +49,9 @@ export class BodyCodec {
     const asksForMore = branches.some((branch) => Boolean(branch.additionalProperties ?? branch.patternProperties));
     this.isOpen = !this.isWhole && (names.length === 0 || asksForMore);
     this.properties = this.isWhole ? { body: body.schema } : members;
-    this.required = !body.isRequired ? [] : this.isWhole ? ['body'] : [branches[0]?.required ?? []].flat();
+    const hasChoices = branches.some((branch) => branch.anyOf ?? branch.oneOf);
+    const needed = this.isWhole ? ['body'] : branches.flatMap((branch) => (hasChoices ? [] : (branch.required ?? [])));
+    this.required = body.isRequired ? [...new Set(needed)] : [];
     this.fields = Object.entries(members)
       .map(([name, schema]) => new ParameterCodec({ name, place: 'query', schema }, root))
       .filter((field) => field.isReadable);

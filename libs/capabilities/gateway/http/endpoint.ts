@@ -26,6 +26,8 @@ export class Endpoint {
   readonly method: string;
   readonly template: PathTemplate;
   readonly relayed: RelayedOperation;
+  /** The paths of the API's more specific routes, served or not, that its own could spell. */
+  rivals: readonly PathTemplate[] = [];
   private readonly codecs: Record<Parameter['place'], ParameterCodec[]> = { path: [], query: [], header: [] };
   private readonly body?: BodyCodec;
 
@@ -76,13 +78,18 @@ export class Endpoint {
     const operation = await describeOperation(this.relayed.definition, given);
     const checked = operation.arguments as Arguments;
     const texts = writeEach(this.codecs.path, checked);
+    const filled = this.template.fill((name) => encodeURIComponent(texts.get(name) ?? ''));
+    // Some servers decode a path before they route it.
+    if (this.rivals.some((rival) => rival.resembles(filled) || rival.resembles(decodeURIComponent(filled)))) {
+      throw invalidRequest('the path could be taken for that of another route');
+    }
     const query = writePairs(checked, this.codecs.query);
     const headers = [...writeEach(this.codecs.header, checked)].map(
       ([name, text]) => [name.toLowerCase(), text] as const,
     );
     return {
       operation,
-      path: this.template.fill((name) => encodeURIComponent(texts.get(name) ?? '')),
+      path: filled,
       search: query && `?${query}`,
       headers: { ...Object.fromEntries(headers), 'content-type': body?.mediaType },
       body: body?.text,

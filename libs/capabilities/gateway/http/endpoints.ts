@@ -5,6 +5,7 @@ import { GUARDED } from '../mcp/methods.js';
 import { configuredRoute } from './api-route.js';
 import { Endpoint } from './endpoint.js';
 import { readOpenApi } from './openapi.js';
+import { PathTemplate } from './path-template.js';
 
 /**
  * The API's routes, in the order in which they are to be matched. A route of the settings that cannot be used stops the
@@ -18,6 +19,7 @@ export function endpointsOf(
 ): Endpoint[] {
   const { routes, openapi, headers } = settings.http;
   const endpoints: Endpoint[] = [];
+  const leftOut: Pick<Endpoint, 'method' | 'template'>[] = [];
   const add = (endpoint: Endpoint): void => {
     const { method, template, relayed } = endpoint;
     const { name } = relayed.definition;
@@ -43,16 +45,28 @@ export function endpointsOf(
   if (openapi !== undefined) {
     const supplied = Object.keys(headers).map((name) => name.toLowerCase());
     const faults = readOpenApi(openapi, supplied).flatMap((described) => {
+      const { method, path } = described;
+      let template: PathTemplate | undefined;
       try {
+        template = new PathTemplate(path);
         add(new Endpoint(described.read(), settings));
         return [];
       } catch (error) {
         if (error instanceof StartupError) throw error;
-        return [`${openapi}: ${described.label} is left out: ${(error as Error).message}`];
+        if (template) leftOut.push({ method, template });
+        return [`${openapi}: ${method} ${path} is left out: ${(error as Error).message}`];
       }
     });
     if (endpoints.length === 0) throw new StartupError([`${openapi} has no operation to offer`, ...faults].join('\n'));
     for (const fault of faults) warn(fault);
+  }
+  const all = [...endpoints, ...leftOut];
+  for (const endpoint of endpoints) {
+    const { rank } = endpoint.template;
+    endpoint.rivals = all
+      .filter(({ method }) => method === endpoint.method)
+      .map(({ template }) => template)
+      .filter((other) => other.rank.length === rank.length && other.rank < rank);
   }
   return endpoints.sort(
     (a, b) => Number(a.template.rank > b.template.rank) - Number(a.template.rank < b.template.rank),

@@ -32,7 +32,8 @@ const bodyObject = z.object({
 
 /** An operation of the file. `read` throws a plain error if it is of a kind that the gateway cannot check. */
 export interface DescribedRoute {
-  readonly label: string;
+  readonly method: string;
+  readonly path: string;
   read(): ApiRoute;
 }
 
@@ -67,7 +68,7 @@ export function readOpenApi(file: string, supplied: readonly string[]): Describe
           definitions: schemas.definitions,
         };
       };
-      return { label, read };
+      return { method, path, read };
     });
   });
 }

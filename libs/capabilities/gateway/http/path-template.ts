@@ -14,6 +14,7 @@ export class PathTemplate {
   /** Sorts fixed segments ahead of partly fixed ones, and those ahead of bare parameters. */
   readonly rank: string;
   private readonly matches: MatchFunction<Record<string, string>>;
+  private readonly matchesLoosely: MatchFunction<object>;
 
   /** It throws if the template cannot be used. */
   constructor(private readonly template: string) {
@@ -28,10 +29,16 @@ export class PathTemplate {
     );
     this.pattern = stringify(new TokenData(tokens.filter((_token, n) => parts[n] !== '')));
     this.matches = match(this.pattern, { sensitive: true, trailing: false, decode: false });
+    this.matchesLoosely = match(this.pattern, { decode: false });
     this.shape = template.replace(PARAMETER, '{}').toLowerCase();
     this.rank = this.shape.replace(/[^/]+/g, (segment) =>
       segment === '{}' ? 'c' : segment.includes('{}') ? 'b' : 'a',
     );
+  }
+
+  /** Whether a server that ignores case could take a path for this one. */
+  resembles(path: string): boolean {
+    return this.matchesLoosely(path) !== false;
   }
 
   /** The decoded parameters of a path that is spelled in the one way that this template allows. */

@@ -21,6 +21,7 @@ export class Operations implements OnModuleInit {
   readonly routes = new Map<unknown, BoundOperation>();
   readonly tools = new Map<string, BoundOperation>();
   readonly catalogue: Catalogue;
+  private isComplete = false;
 
   constructor(
     private readonly discovery: DiscoveryService,
@@ -32,6 +33,13 @@ export class Operations implements OnModuleInit {
   }
 
   onModuleInit(): void {
+    this.discover();
+  }
+
+  /** For whoever needs the operations while modules start, whose order is not fixed. */
+  discover(): void {
+    if (this.isComplete) return;
+    this.isComplete = true;
     const wrappers = [...this.discovery.getControllers(), ...this.discovery.getProviders()];
     for (const instance of new Set(wrappers.map((wrapper): unknown => wrapper.instance))) {
       if (typeof instance !== 'object' || instance === null) continue;
