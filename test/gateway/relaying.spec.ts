@@ -70,7 +70,7 @@ beforeAll(async () => {
         addBook: { cost: { amount: 2.5, currency: 'USD' } },
       },
     },
-    tight: { mcp: { ...stdio, 'max-processes': 2, 'max-processes-per-user': 1, 'idle-seconds': 1 } },
+    tight: { mcp: { ...stdio, 'max-processes': 2, 'max-processes-per-user': 1, 'idle-seconds': 2 } },
     late: {
       mcp: { url: `http://127.0.0.1:${latePort}/mcp`, 'allow-roots': true },
       http: { url: `http://127.0.0.1:${latePort}`, routes },

@@ -156,7 +156,11 @@ test.concurrent.each([
   [{ mcp: { command: 'no-such-program --flag' } }, 'its arguments go under "args"'],
   [{ mcp: { command: process.execPath, args: ['-e', 'console.error("set API_KEY")'] } }, 'set API_KEY'],
   [
-    { mcp: { command: process.execPath, args: [projectFile('test/gateway/notes-server.mjs')] }, operations: { erace: { title: 'A' } } }, 'did you mean erase?',
+    {
+      mcp: { command: process.execPath, args: [projectFile('test/gateway/notes-server.mjs')] },
+      operations: { erace: { title: 'A' } },
+    },
+    'did you mean erase?',
   ],
 ])('a start with %j fails and says why', async (gateway, message) => {
   const settings = section(gateway, `http://localhost:${await freePortBase()}`);
