@@ -45,8 +45,12 @@ export async function demo(options: DemoOptions): Promise<void> {
   const config = withStorage(loadConfig(packageFile('config', 'demo.yml'), variables, loadOptions), options);
   const agentFile = packageFile('config', 'sample-agent.yml');
   const { enabled, services } = config.infrastructures.serviceDiscovery;
-  const shop = enabled ? services['resource-server']?.baseUrl : undefined;
-  const agentVariables = { ...variables, ...(shop && { DEMO_RESOURCE_SERVER: shop }) };
+  // The sample agent calls the shop where its role would, whatever has moved it.
+  const peers = config.roles.find(({ type }) => type === 'agent')?.peers ?? [];
+  const issuerOf = (name: string): string | undefined => peers.find((peer) => peer.name === name)?.issuer;
+  const shop = (enabled ? services['resource-server']?.baseUrl : undefined) ?? issuerOf('resource-server');
+  const server = issuerOf('authorization-server');
+  const agentVariables = { ...variables, ...(shop && { DEMO_RESOURCE_SERVER: shop }), ...(server && { DEMO_AUTHORIZATION_SERVER: server }) };
   const agentSettings = parseSettings(settingsSchema, readYamlFile(agentFile, agentVariables), agentFile);
   const gateway = config.roles.find((role) => role.name === 'resource-server' && isGateway(role));
   const apps = {

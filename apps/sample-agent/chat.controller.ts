@@ -7,7 +7,8 @@ import { Chats } from './chats.js';
 import { Model } from './models/model.js';
 
 const MAX_MESSAGE_LENGTH = 2000;
-const LATEST = '/#latest';
+/** Redirects are relative, since the role's issuer may have a path. */
+const LATEST = '#latest';
 
 export const ACCOUNT_PAGE = Symbol('account page');
 
@@ -43,20 +44,20 @@ export class ChatController {
       throw new BadRequestException(`a message is text of at most ${MAX_MESSAGE_LENGTH} characters`);
     const consentUrl =
       message === '' ? undefined : await this.assistant.hear(user, message, this.consent(request, response));
-    response.redirect(303, consentUrl ?? LATEST);
+    response.redirect(303, consentUrl ?? `./${LATEST}`);
   }
 
   @Get('chat/resume')
   async resume(@CurrentUser() user: User, @Req() request: Request, @Res() response: Response): Promise<void> {
     const approval = await this.approvals.collect<Memo>(request);
     const consentUrl = approval && (await this.assistant.resume(user, approval, this.consent(request, response)));
-    response.redirect(303, consentUrl ?? LATEST);
+    response.redirect(303, consentUrl ?? `../${LATEST}`);
   }
 
   @Post('chat/clear')
   async clear(@CurrentUser() user: User, @Res() response: Response): Promise<void> {
     await this.chats.clear(user);
-    response.redirect(303, '/');
+    response.redirect(303, '../');
   }
 
   private consent(request: Request, response: Response): Consent {

@@ -31,7 +31,7 @@ export class Tools {
 
   /** Public, since an agent must know the tools before it can ask to use one. */
   async catalogue(): Promise<Catalogue> {
-    const response = await fetch(new URL('/peer/v1/catalogue', this.resource), {
+    const response = await fetch(`${this.resource}/peer/v1/catalogue`, {
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });
     const all = catalogue.parse(await response.json());

@@ -23,7 +23,8 @@ export function provingFetch(
     wth: hash(workload.wit),
     ...(layout === 'wpt-scheme' ? { oth: { [AOAT_HEADER]: hash(aoat) } } : { ath: hash(aoat) }),
   };
-  const { origin } = new URL(resource);
+  const { origin, href } = new URL(resource);
+  const root = href.replace(/\/?$/, '/');
 
   const wptFor = ({ method, path, query, body, headers }: RequestMessage): Promise<string> => {
     const binding = requestBinding({ method, url: origin + path, query, body });
@@ -36,8 +37,8 @@ export function provingFetch(
     // Going through Request gives the very bytes, method and content type that fetch would have sent.
     const request = new Request(input, init);
     const url = new URL(request.url);
-    if (url.origin !== origin) {
-      throw new AgentError('wrong_resource', `this grant is for ${origin}, so it is not sent to ${url.origin}`);
+    if (!`${url.origin}${url.pathname}/`.startsWith(root)) {
+      throw new AgentError('wrong_resource', `this grant is for ${resource}, so it is not sent to ${url.origin}${url.pathname}`);
     }
     const { method } = request;
     const body = new Uint8Array(await request.arrayBuffer());

@@ -28,6 +28,8 @@ export abstract class Role {
   abstract readonly name: string;
   abstract readonly type: RoleType;
   abstract readonly issuer: string;
+  /** The issuer's path, or empty. Every route is under it, so it goes in front of each link and redirect. */
+  abstract readonly basePath: string;
   abstract readonly displayName: string;
   abstract readonly port: number;
   /** Names this process in log lines. */

@@ -1,7 +1,7 @@
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import { z } from 'zod';
 import { offerSettings } from '#config/schema/capabilities/oauth-clients';
-import { httpUrl, trustDomain } from '#config/schema/values';
+import { httpUrl, issuerUrl, trustDomain } from '#config/schema/values';
 import { StartupError } from '#config/startup-error';
 import { remoteKeys } from '#outbound/key-sources';
 import type { KeySource } from '#protocol/jwt';
@@ -15,14 +15,14 @@ import { offerOf } from './offer.js';
 import { describeOperation, type OperationDefinition } from './operation.js';
 import { OwnKey } from './own-key.js';
 import { PeerLink } from './peer-link.js';
-import { RESOURCE_METADATA_PATH, resourceMetadata } from './resource-metadata.js';
+import { metadataUrl, resourceMetadata } from './resource-metadata.js';
 import type { VerifierStore } from './store.js';
 import { Verifier } from './verifier.js';
 
 const JWKS_PATH = '/.well-known/jwks.json';
 
 export interface VerifierSettings {
-  /** This server's public origin. The authorization server must have it among its peers, as a resource server. */
+  /** This server's public URL. The authorization server must have it among its peers, as a resource server. */
   readonly resource: string;
   /** `input.resourceId` in policies. */
   readonly resourceId: string;
@@ -62,7 +62,7 @@ export interface HttpVerifier {
 }
 
 const addresses = z.object({
-  resource: httpUrl.regex(/^https?:\/\/[^/?#]+\/?$/, 'must have no path').transform((url) => new URL(url).origin),
+  resource: issuerUrl,
   resourceId: z.string(),
   authorizationServer: httpUrl,
   trustDomains: z.record(trustDomain, httpUrl),
@@ -107,10 +107,11 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
   });
   verifier.feed.start();
 
+  const pathOf = (url: string): string => new URL(url).pathname;
   const documents = new Map<string, () => object>([
-    [JWKS_PATH, () => key.jwks],
-    [RESOURCE_METADATA_PATH, () => resourceMetadata(facts)],
-    [PEER_PATHS.catalogue, () => ({ ...catalogue.operations(), oauth_clients: offer })],
+    [pathOf(resource + JWKS_PATH), () => key.jwks],
+    [pathOf(metadataUrl(resource)), () => resourceMetadata(facts)],
+    [pathOf(resource + PEER_PATHS.catalogue), () => ({ ...catalogue.operations(), oauth_clients: offer })],
   ]);
 
   const refuse = (request: IncomingMessage, response: ServerResponse, error: unknown): void => {

@@ -43,7 +43,7 @@ describe('roles', () => {
       /par.enabled: is false, but the role "authorization-server"/,
     ],
     [[IDP, 'roles.as-user-idp.capabilities: [oauth2-client]'], /would both serve \/login/],
-    [['roles.agent.issuer: http://localhost/app'], /must have no path/],
+    [['roles.agent.issuer: http://localhost/app?x'], /must have no query/],
     [['roles.agent.enabled: true'], /roles.agent.issuer: is required/],
     [[IDP, 'peers.partner.issuer: https://p.example'], /peers.partner.type: needs a type/],
     [[IDP, `${CONSUMERS}.agent-idp.enabled: true`], /consumers.agent-idp.issuer: is required/],

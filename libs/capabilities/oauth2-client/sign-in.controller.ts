@@ -1,6 +1,7 @@
 import { Controller, Get, Query, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { Access } from '#infrastructure/http/access';
+import { Browser } from '#infrastructure/http/browser';
 import { At } from '#infrastructure/http/endpoints';
 import { localPath, RoundTrips } from './round-trips.js';
 import { SignIn } from './sign-in.js';
@@ -8,6 +9,7 @@ import { SignIn } from './sign-in.js';
 @Controller()
 export class SignInController {
   constructor(
+    private readonly browser: Browser,
     private readonly signIn: SignIn,
     private readonly trips: RoundTrips,
   ) {}
@@ -19,8 +21,7 @@ export class SignInController {
     @Req() request: Request,
     @Res() response: Response,
   ): Promise<void> {
-    response.redirect(
-      303,
+    this.browser.redirect(response,
       await this.signIn.begin(request, response, localPath(query.return_to), query.prompt === 'login'),
     );
   }
@@ -29,6 +30,6 @@ export class SignInController {
   @At(({ capabilities: { oauth2Client } }) => (oauth2Client.callback.enabled ? oauth2Client.callback.endpoint : []))
   @Access('browser')
   async callback(@Req() request: Request, @Res() response: Response): Promise<void> {
-    response.redirect(303, await this.trips.arrive(request, response));
+    this.browser.redirect(response, await this.trips.arrive(request, response));
   }
 }

@@ -2,6 +2,7 @@ import { Controller, Get, Optional, Post, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { Role } from '#config/role';
 import { Access } from '#infrastructure/http/access';
+import { Browser } from '#infrastructure/http/browser';
 import { At } from '#infrastructure/http/endpoints';
 import { Pages } from '#infrastructure/http/pages';
 import { oauthPaths } from '../oauth2-server/paths.js';
@@ -12,6 +13,7 @@ import { SignIn } from './sign-in.js';
 @Access('browser')
 export class SignOutController {
   constructor(
+    private readonly browser: Browser,
     private readonly role: Role,
     private readonly sessions: Sessions,
     private readonly pages: Pages,
@@ -31,6 +33,6 @@ export class SignOutController {
   @At((role) => oauthPaths(role).logout)
   async signOut(@Req() request: Request, @Res() response: Response): Promise<void> {
     await this.sessions.end(request, response);
-    response.redirect(303, (await this.idp?.signOutUrl()) ?? '/');
+    this.browser.redirect(response, (await this.idp?.signOutUrl()) ?? '/');
   }
 }

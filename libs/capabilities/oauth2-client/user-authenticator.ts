@@ -34,7 +34,7 @@ export class UserAuthenticator implements Authenticator {
   }
 
   challenge({ method, originalUrl }: Request): Problem {
-    return seeOther(this.sessions.loginUrl(method === 'GET' ? originalUrl : '/'));
+    return seeOther(this.sessions.loginUrl(method === 'GET' ? originalUrl.slice(this.role.basePath.length) : '/'));
   }
 
   /** A router reads the path as sent and a file server as decoded, so it needs sign-in if either reading does. */

@@ -144,7 +144,9 @@ export class OAuth2Server implements OnModuleInit {
           next();
           return;
         }
-        if (aliasOf) request.originalUrl = request.url = aliasOf;
+        const url = aliasOf ?? request.url;
+        // With these two equal, the provider takes the path that it is mounted at from baseUrl.
+        Object.assign(request, { url, originalUrl: url, baseUrl: this.role.basePath });
         setSecurityHeaders(response);
         void this.created?.handle(this.asAtIssuer(request), response);
       });

@@ -27,7 +27,7 @@ export class IdentityProvider {
         // An agent hands its ID token on to servers that cannot call userinfo, so the claims must be in the token.
         conformIdTokenClaims: false,
         findAccount: (_ctx, subject) => this.account(subject),
-        interactions: { policy: loginOnly(), url: (_ctx, { uid }) => `/login/${uid}` },
+        interactions: { policy: loginOnly(), url: (_ctx, { uid }) => `${role.basePath}/login/${uid}` },
         loadExistingGrant: grantRequestedScopes,
         features: {
           rpInitiatedLogout: {

@@ -2,6 +2,7 @@ import { Body, Controller, Get, Post, Query, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { Role } from '#config/role';
 import { Access } from '#infrastructure/http/access';
+import { Browser } from '#infrastructure/http/browser';
 import { epochSeconds } from '#protocol/time';
 import { localPath } from '../oauth2-client/round-trips.js';
 import { Sessions } from '../oauth2-client/sessions.js';
@@ -16,6 +17,7 @@ function stepTo(returnTo: unknown): LoginStep {
 @Access('browser')
 export class LocalLoginController {
   constructor(
+    private readonly browser: Browser,
     private readonly role: Role,
     private readonly form: LoginForm,
     private readonly sessions: Sessions,
@@ -51,6 +53,6 @@ export class LocalLoginController {
       { user },
       epochSeconds() + this.role.capabilities.oauth2Server.token.idTokenExpiry,
     );
-    response.redirect(303, localPath(returnTo));
+    this.browser.redirect(response, localPath(returnTo));
   }
 }

@@ -32,7 +32,7 @@ export class LoginForm {
   show(response: Response, { action, client }: LoginStep, state = {}, status = 200): Promise<void> {
     const { showDemoUsers, demoUsers = '', ...texts } = this.role.capabilities.userAuthentication.loginPage;
     const accounts = (showDemoUsers ? demoUsers.split(';') : []).filter(Boolean).map((pair) => pair.split(/:(.*)/, 2));
-    const data = { ...texts, accounts, action, application: client?.clientName, ...state };
+    const data = { ...texts, accounts, action: this.role.basePath + action, application: client?.clientName, ...state };
     return this.pages.send(response, this.requirePage(), data, status);
   }
 

@@ -45,7 +45,7 @@ export function reportUnusedServerKeys(properties: readonly Property[], { ssl }:
       if (property.value !== '/')
         findings.warning(
           ['server', 'servlet', 'contextPath'],
-          "is not applied: routes are at the issuer's root",
+          "is not applied: routes are under the issuer's path, so put it there",
           origin,
         );
     } else {

@@ -38,12 +38,13 @@ export function resolve(
     else checkComposition(name, type, role, findings);
     if (!issuer) findings.problem([ROOT, 'roles', name, 'issuer'], "is required; set it to the role's public URL");
     if (!type || !issuer) return [];
-    const { protocol, port, host } = new URL(issuer);
+    const { protocol, port, host, pathname } = new URL(issuer);
     const shared = enabled.length === 1 ? server.port : undefined;
     const resolved: Role = {
       name,
       type,
       issuer,
+      basePath: pathname.replace(/\/$/, ''),
       displayName: role.displayName ?? host,
       port: role.port ?? shared ?? (Number(port) || (protocol === 'https:' ? 443 : 80)),
       instanceId: role.instanceId,

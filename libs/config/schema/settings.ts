@@ -3,7 +3,7 @@ import { CAPABILITY_NAMES, ROLE_TYPES } from '../composition.js';
 import { capabilitiesSchema } from './capabilities.js';
 import { infrastructuresSchema } from './infrastructures.js';
 import { monitoringSchema, securitySchema, serverSchema } from './operations.js';
-import { flag, httpUrl, name, port, section, trustDomain } from './values.js';
+import { flag, httpUrl, issuerUrl, name, port, section, trustDomain } from './values.js';
 
 const party = {
   type: z.enum(ROLE_TYPES).optional().describe('Needed when the name holds none of the six.'),
@@ -15,14 +15,9 @@ const party = {
 
 const role = section({
   enabled: flag.default(true).describe('`false` leaves the role to another process; it is still a peer.'),
-  issuer: httpUrl
-    .refine(
-      (url) => !URL.canParse(url) || new URL(url).href === `${new URL(url).origin}/`,
-      'must have no path or query',
-    )
-    .transform((url) => new URL(url).origin)
+  issuer: issuerUrl
     .optional()
-    .describe('The public URL, with no path. An enabled role needs one.'),
+    .describe('The public URL, which may have a path. An enabled role needs one.'),
   ...party,
   port: port.optional().describe("By default `server.port` if this is the only role, else the issuer's."),
   instanceId: z.string().max(100).optional().describe('Names this process in log lines.'),

@@ -53,3 +53,8 @@ export const scopeName = z
   .string()
   .regex(/^[\x21\x23-\x5b\x5d-\x7e]{1,100}$/, 'must be up to 100 ASCII characters, with no space, " or \\')
   .refine((scope) => !RESERVED_SCOPES.includes(scope), `must not be one of ${RESERVED_SCOPES.join(', ')}`);
+
+/** A role's public URL, without a last `/`. */
+export const issuerUrl = httpUrl
+  .regex(/^https?:\/\/[^/?#@]+(\/[\w~-][\w.~-]*)*\/?$/i, 'must have no query, and a path of letters, digits and -._~')
+  .transform((url) => new URL(url).href.replace(/\/$/, ''));

@@ -2,8 +2,10 @@ import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import type { Express, RequestHandler } from 'express';
 import { Role } from '#config/role';
+import { Hosting } from '../http/hosting.js';
 import { RouteTable } from '../http/route-table.js';
 import { RequestObserver } from '../monitoring/request-observer.js';
+import { underBasePath } from './base-path.js';
 import { clientAddressBehind } from './client-address.js';
 import { crossOrigin, preflightMethod } from './cors.js';
 import { RateLimit } from './rate-limit.js';
@@ -13,10 +15,11 @@ import { RateLimit } from './rate-limit.js';
 export class Edge {
   private readonly server: Express;
 
-  constructor({ httpAdapter }: HttpAdapterHost, role: Role, routes: RouteTable, observer: RequestObserver) {
+  constructor({ httpAdapter }: HttpAdapterHost, role: Role, routes: RouteTable, observer: RequestObserver, hosting: Hosting) {
     this.server = httpAdapter.getInstance<Express>();
     const addressOf = clientAddressBehind(role.security.trustedProxies);
     const rateLimit = new RateLimit(role);
+    if (role.basePath) this.use(underBasePath(role.basePath, routes, hosting.embedded));
     this.use((request, response, next) => {
       const route = routes.match(preflightMethod(request) ?? request.method, request.path);
       const address = addressOf(request);

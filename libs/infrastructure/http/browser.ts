@@ -39,6 +39,11 @@ export class Browser {
     response.cookie(this.hostCookie(purpose), value, { httpOnly: true, sameSite: 'lax', secure: this.secure, expires });
   }
 
+  /** @param to a whole URL, or a path under the issuer */
+  redirect(response: Response, to: string): void {
+    response.redirect(303, to.startsWith('/') ? this.role.basePath + to : to);
+  }
+
   /** A secret that only this browser holds. It is given one if it has none. */
   id(request: Request, response: Response): string {
     const known = this.cookie(request, 'browser') ?? this.newIds.get(request);
@@ -55,8 +60,9 @@ export class Browser {
     response.locals.csrfToken = token;
     if (SAFE_METHODS.has(request.method)) return;
     const { csrf = request.headers['x-csrf-token'] } = Object(request.body) as { csrf?: unknown };
-    const { origin = this.role.issuer } = request.headers;
-    if (origin !== this.role.issuer || typeof csrf !== 'string' || !secretsMatch(csrf, token)) {
+    const own = new URL(this.role.issuer).origin;
+    const { origin = own } = request.headers;
+    if (origin !== own || typeof csrf !== 'string' || !secretsMatch(csrf, token)) {
       const detail =
         'This form did not come from this site, or cookies are blocked. Go back, reload the page and try again.';
       throw new Problem(403, 'csrf', detail);

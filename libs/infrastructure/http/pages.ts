@@ -38,7 +38,7 @@ export class Pages {
       strictFilters: true,
       jsTruthy: true,
       cache: true,
-      globals: { site: role.displayName },
+      globals: { site: role.displayName, base: role.basePath },
     });
   }
 

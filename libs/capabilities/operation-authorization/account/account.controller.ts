@@ -3,6 +3,7 @@ import type { Response } from 'express';
 import { z } from 'zod';
 import { Role } from '#config/role';
 import { Access, Caller } from '#infrastructure/http/access';
+import { Browser } from '#infrastructure/http/browser';
 import { Pages } from '#infrastructure/http/pages';
 import { issuedTo, type User } from '#protocol/id-token';
 import { parse, Problem } from '#protocol/problem';
@@ -31,6 +32,7 @@ const view = z.object({
 @Access('user')
 export class AccountController {
   constructor(
+    private readonly browser: Browser,
     private readonly role: Role,
     private readonly accounts: Accounts,
     private readonly grants: Grants,
@@ -66,7 +68,7 @@ export class AccountController {
   @Post('grants/:id/revoke')
   async revoke(@Caller() account: User, @Param('id') id: string, @Res() response: Response): Promise<void> {
     await this.revocations.revokeGrants({ id: (await this.own(account, id)).grant.id }, { by: 'user' });
-    response.redirect(303, `${HOME}?done=revoke`);
+    this.browser.redirect(response, `${HOME}?done=revoke`);
   }
 
   @Post('requests/:id')
@@ -80,7 +82,7 @@ export class AccountController {
     const typed = parse(answerForm, body);
     try {
       await this.waiting.answer(id, account, typed);
-      response.redirect(303, `${HOME}?done=${typed.action}`);
+      this.browser.redirect(response, `${HOME}?done=${typed.action}`);
     } catch (error) {
       if (!(error instanceof AnswerError)) throw error;
       const page = await this.overview(account, { page: 1 }, { [id]: { error: error.message, typed } });
@@ -95,7 +97,7 @@ export class AccountController {
     const link = { account: issuedTo(account), issuedTo: parse(z.object({ issuedTo: label(512) }), body).issuedTo };
     await this.identities.unlink(link);
     await this.revocations.revokeGrants(link, { by: 'unlinking' });
-    response.redirect(303, `${HOME}?done=unlink`);
+    this.browser.redirect(response, `${HOME}?done=unlink`);
   }
 
   private async own(account: User, id: string): Promise<Approved> {

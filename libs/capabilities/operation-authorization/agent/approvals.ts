@@ -116,6 +116,6 @@ export class Approvals {
     );
     const next = new URL(localPath(returnTo), callbackUrl);
     next.searchParams.set('approval', pending.state);
-    return next.href;
+    return next.pathname.replace(/^\/+/, '/') + next.search + next.hash;
   }
 }

@@ -40,7 +40,7 @@ export class ConsentInteraction {
       configuration: {
         interactions: {
           policy: [new interactionPolicy.Prompt({ name: 'consent', requestable: true }, always)],
-          url: (_ctx, { uid }) => `${CONSENT_PATH}/${uid}`,
+          url: (_ctx, { uid }) => `${role.basePath}${CONSENT_PATH}/${uid}`,
         },
         // The provider would fall back on a grant that this client was given earlier.
         loadExistingGrant: ({ oidc }) => oidc.provider.Grant.find(oidc.result?.consent?.grantId ?? ''),

@@ -1,6 +1,7 @@
 import { Body, Controller, Get, Post, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { Access, Caller } from '#infrastructure/http/access';
+import { Browser } from '#infrastructure/http/browser';
 import { Pages } from '#infrastructure/http/pages';
 import { issuedTo, type User } from '#protocol/id-token';
 import { parse, Problem } from '#protocol/problem';
@@ -19,6 +20,7 @@ const pathOf = ({ interaction }: ConsentStep): string => `${CONSENT_PATH}/${inte
 @Access('user')
 export class ConsentController {
   constructor(
+    private readonly browser: Browser,
     private readonly flow: ConsentInteraction,
     private readonly consent: Consent,
     private readonly grants: Grants,
@@ -70,7 +72,7 @@ export class ConsentController {
       const label = reveal(actsFor.email ?? actsFor.name ?? actsFor.id);
       await this.identities.link({ issuedTo: issuedTo(actsFor), account: issuedTo(account) }, label, { by: 'user' });
     }
-    response.redirect(303, pathOf(step));
+    this.browser.redirect(response, pathOf(step));
   }
 
   private async stepOf(account: User, request: Request, response: Response): Promise<ConsentStep> {

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Client, Configuration } from 'oidc-provider';
+import type { Client } from 'oidc-provider';
 import { isMapping } from '#config/names';
 import { Role } from '#config/role';
 import { withBounds } from '#outbound/bounded-fetch';
@@ -33,7 +33,7 @@ export class MetadataDocuments {
     };
     server.extend({
       configuration: {
-        features: { clientIdMetadataDocument: feature } as Configuration['features'],
+        features: { clientIdMetadataDocument: feature },
         fetch: async (url, init) => admitted(url as string, await withBounds(send, url as string, init, BOUNDS)),
       },
     });

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { type Client, errors, type Interaction, type KoaContextWithOIDC } from 'oidc-provider';
+import { errors, type Interaction, type KoaContextWithOIDC } from 'oidc-provider';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { hash } from '#protocol/hash';
