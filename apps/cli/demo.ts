@@ -50,7 +50,11 @@ export async function demo(options: DemoOptions): Promise<void> {
   const issuerOf = (name: string): string | undefined => peers.find((peer) => peer.name === name)?.issuer;
   const shop = (enabled ? services['resource-server']?.baseUrl : undefined) ?? issuerOf('resource-server');
   const server = issuerOf('authorization-server');
-  const agentVariables = { ...variables, ...(shop && { DEMO_RESOURCE_SERVER: shop }), ...(server && { DEMO_AUTHORIZATION_SERVER: server }) };
+  const agentVariables = {
+    ...variables,
+    ...(shop && { DEMO_RESOURCE_SERVER: shop }),
+    ...(server && { DEMO_AUTHORIZATION_SERVER: server }),
+  };
   const agentSettings = parseSettings(settingsSchema, readYamlFile(agentFile, agentVariables), agentFile);
   const gateway = config.roles.find((role) => role.name === 'resource-server' && isGateway(role));
   const apps = {

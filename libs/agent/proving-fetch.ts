@@ -38,7 +38,10 @@ export function provingFetch(
     const request = new Request(input, init);
     const url = new URL(request.url);
     if (!`${url.origin}${url.pathname}/`.startsWith(root)) {
-      throw new AgentError('wrong_resource', `this grant is for ${resource}, so it is not sent to ${url.origin}${url.pathname}`);
+      throw new AgentError(
+        'wrong_resource',
+        `this grant is for ${resource}, so it is not sent to ${url.origin}${url.pathname}`,
+      );
     }
     const { method } = request;
     const body = new Uint8Array(await request.arrayBuffer());

@@ -35,6 +35,8 @@ export interface VerifierOptions {
 /** Says what a call asks for; nothing for a message that only sets up or lists. It runs once layers 1 to 4 have passed. */
 export type Describe = () => Promise<Operation | undefined>;
 
+export type Standing = 'live' | 'expired' | 'revoked';
+
 interface Admitted {
   readonly caller: VerifiedCaller;
   readonly authority: Authority;
@@ -86,11 +88,13 @@ export class Verifier {
     return { ...outcome, operation: name, arguments: args, cost, refund };
   }
 
-  /** Whether a caller that {@link verify} gave would still pass layers 1 and 3. It is for answers that go on and on. */
-  isLive({ grant, agent }: VerifiedCaller): boolean {
+  /** How a caller that {@link verify} gave stands now. What cannot be known counts as revoked. */
+  standingOf({ grant, agent }: VerifiedCaller): Standing {
     const authority = this.authorities.get(grant);
-    if (!authority || authority.tokenExpiry <= epochSeconds() || !this.feed.isCurrent) return false;
-    return ![grant.id, agent.workload, ...authority.ancestorIds].some((id) => id && this.feed.isRevoked(id));
+    if (!authority || !this.feed.isCurrent) return 'revoked';
+    if ([grant.id, agent.workload, ...authority.ancestorIds].some((id) => id && this.feed.isRevoked(id)))
+      return 'revoked';
+    return authority.tokenExpiry <= epochSeconds() ? 'expired' : 'live';
   }
 
   async close(): Promise<void> {

@@ -72,7 +72,9 @@ beforeAll(async () => {
   const routes = Object.entries({ read: undefined, write: 'dpop', erase: 'workload', share: undefined }).map(
     ([name, proof]) => [
       `/notes/${name}`,
-      verifier.protect({ name, proof, arguments: z.object({}) }, (call, _request, response) => response.end(call.proof)),
+      verifier.protect({ name, proof, arguments: z.object({}) }, (call, _request, response) =>
+        response.end(call.proof),
+      ),
     ],
   );
   const route = (request, response) => (new Map(routes).get(request.url) ?? verifier.publish)(request, response);
@@ -116,14 +118,18 @@ test('a person goes from the chat through consent to an order, and every link on
   const seen = [await browser.visit(urls.agent)];
   const submit = async (fields, to) => seen[seen.push(await browser.submit(seen.at(-1), fields, { headers, to })) - 1];
   await submit({ username: 'alice', password: 'password123' });
-  expect((await submit({ message: 'Buy up to 3 books for under 60 dollars' })).text).toContain('Confirm that it is you');
+  expect((await submit({ message: 'Buy up to 3 books for under 60 dollars' })).text).toContain(
+    'Confirm that it is you',
+  );
   await submit({ username: 'alice', password: 'password123' });
   expect((await submit({ action: 'approve' })).url.href).toBe(`${urls.agent}/#latest`);
   expect(seen.at(-1).text).toMatch(/order/i);
   seen.push(await browser.visit(`${urls.server}/account`));
   expect((await submit({}, 'revoke')).url.href).toBe(`${urls.server}/account?done=revoke`);
 
-  const links = seen.flatMap(({ html, url }) => [...html.matchAll(/(?:href|src)="([^"]+)"/g)].map(([, to]) => new URL(to, url).href));
+  const links = seen.flatMap(({ html, url }) =>
+    [...html.matchAll(/(?:href|src)="([^"]+)"/g)].map(([, to]) => new URL(to, url).href),
+  );
   for (const link of new Set(links)) expect([link, (await browser.visit(link)).status]).toEqual([link, 200]);
   seen.push(await browser.visit(`${urls.server}/oauth2/logout`));
   await submit({});
@@ -151,7 +157,11 @@ test('an operation demands its least proof, and one in no scope is for workloads
   const [app, agent] = [new OrdinaryClient(at), await new OutsideClient(at).signIn()];
   const [bearer, bound] = [await app.grant(), await app.grant({}, { key: await newKey() })];
   const outcomes = (client, grant) =>
-    Promise.all(['/read', '/write', '/erase', '/share'].map((path) => client.call(grant, path).then(({ body }) => body.code ?? body)));
+    Promise.all(
+      ['/read', '/write', '/erase', '/share'].map((path) =>
+        client.call(grant, path).then(({ body }) => body.code ?? body),
+      ),
+    );
 
   expect(await outcomes(app, bearer)).toEqual(['bearer', ...Array(3).fill('proof_too_weak')]);
   expect(await outcomes(app, bound)).toEqual(['dpop', 'dpop', 'proof_too_weak', 'proof_too_weak']);

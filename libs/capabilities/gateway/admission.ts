@@ -8,6 +8,7 @@ import type { IncomingCall, Operation, VerifiedCall, VerifiedCaller } from '#ver
 import { CallChecks } from '../workload-identity/verifying/call-checks.js';
 
 const WATCH_MS = 250;
+/** A call that was made in time has been paid for, so it may outlast its token a little. */
 const GRACE_MS = 25_000;
 
 /** A request that has passed the layers, and the answer that it is owed. */
@@ -62,19 +63,13 @@ export class Admission {
   private watch(caller: VerifiedCaller, response: ServerResponse, isListening: boolean, end: () => void): void {
     let endAt: number | undefined;
     const timer = setInterval(() => {
-      if (endAt === undefined && !this.checks.isLive(caller)) endAt = Date.now() + (isListening ? 0 : graceOf(caller));
+      const standing = this.checks.standingOf(caller);
+      if (standing === 'expired' && !isListening) endAt ??= Date.now() + GRACE_MS;
+      else if (standing !== 'live') endAt = 0;
       if (Date.now() < (endAt ?? Infinity) && !(isListening && this.lifecycle.draining)) return;
       clearInterval(timer);
       end();
     }, WATCH_MS);
     response.once('close', () => clearInterval(timer));
   }
-}
-
-/**
- * A call that was made in time has been paid for, so it may outlast its token a little. An AOAT lasts as long as its
- * grant, so one that fails sooner has been revoked; another client's token may just have run out.
- */
-function graceOf({ proof, grant }: VerifiedCaller): number {
-  return proof === 'workload' && Date.now() < grant.expiresAt.getTime() ? 0 : GRACE_MS;
 }

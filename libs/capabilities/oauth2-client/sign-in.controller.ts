@@ -21,7 +21,8 @@ export class SignInController {
     @Req() request: Request,
     @Res() response: Response,
   ): Promise<void> {
-    this.browser.redirect(response,
+    this.browser.redirect(
+      response,
       await this.signIn.begin(request, response, localPath(query.return_to), query.prompt === 'login'),
     );
   }

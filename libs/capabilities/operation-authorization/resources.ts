@@ -31,7 +31,11 @@ export class Resources {
     fetchMethod: async (resource) => {
       const url = urlAt(resource.issuer, PEER_PATHS.catalogue);
       // It words the consent page, so like a key it is taken only from an address that is known to be the peer's.
-      const response = await this.peers.keyTransportTo(resource)(url, {}, { timeoutMs: 2000 });
+      const response = await this.peers.keyTransportTo(resource)(
+        url,
+        {},
+        { timeoutMs: 2000, maxBytes: 16 * 1024 * 1024 },
+      );
       return catalogue.parse(await response.json());
     },
   });

@@ -15,9 +15,7 @@ const party = {
 
 const role = section({
   enabled: flag.default(true).describe('`false` leaves the role to another process; it is still a peer.'),
-  issuer: issuerUrl
-    .optional()
-    .describe('The public URL, which may have a path. An enabled role needs one.'),
+  issuer: issuerUrl.optional().describe('The public URL, which may have a path. An enabled role needs one.'),
   ...party,
   port: port.optional().describe("By default `server.port` if this is the only role, else the issuer's."),
   instanceId: z.string().max(100).optional().describe('Names this process in log lines.'),

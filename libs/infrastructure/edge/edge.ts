@@ -15,7 +15,13 @@ import { RateLimit } from './rate-limit.js';
 export class Edge {
   private readonly server: Express;
 
-  constructor({ httpAdapter }: HttpAdapterHost, role: Role, routes: RouteTable, observer: RequestObserver, hosting: Hosting) {
+  constructor(
+    { httpAdapter }: HttpAdapterHost,
+    role: Role,
+    routes: RouteTable,
+    observer: RequestObserver,
+    hosting: Hosting,
+  ) {
     this.server = httpAdapter.getInstance<Express>();
     const addressOf = clientAddressBehind(role.security.trustedProxies);
     const rateLimit = new RateLimit(role);

@@ -18,7 +18,7 @@ import { passedHeaders, refusedHeaders } from '#verifier/answer-headers';
 import type { IncomingCall, VerifiedCall, VerifiedCaller } from '#verifier/call';
 import { offerOf } from '#verifier/offer';
 import type { ResourceFacts } from '#verifier/resource-metadata';
-import { type Describe, Verifier } from '#verifier/verifier';
+import { type Describe, type Standing, Verifier } from '#verifier/verifier';
 import { AuditLog } from '../../audit/audit-log.js';
 import { startShipping } from '../../audit/shipping.js';
 import { DatabaseStore } from './database-store.js';
@@ -79,8 +79,8 @@ export class CallChecks implements OnApplicationBootstrap, OnModuleDestroy, OnAp
   }
 
   /** For an answer that goes on and on: whether its caller's token and grant are still good. */
-  isLive(caller: VerifiedCaller): boolean {
-    return this.verifier.isLive(caller);
+  standingOf(caller: VerifiedCaller): Standing {
+    return this.verifier.standingOf(caller);
   }
 
   /** Puts a call to the five layers, and sets the headers that go with their answer. It throws a {@link Refusal}. */
