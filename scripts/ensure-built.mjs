@@ -46,6 +46,8 @@ if (!(process.argv.includes('--prepare') && existsSync('node_modules/.bin/nest')
       'npm ci --no-dry-run --include=dev --include=optional --ignore-scripts --no-audit --no-fund --loglevel=error',
   });
 }
+if (process.argv.includes('--install-only')) process.exit(0);
+
 refresh({
   stamp: 'dist/.built',
   inputs: ['package.json', 'package-lock.json', 'tsconfig.json', ...sources],

@@ -100,7 +100,8 @@ describe('a spending limit', () => {
 
     const page = await eventually(async () => {
       const { text } = await alice.account(`/grants/${idOf(grant)}`);
-      return text.includes('no calls left') && text;
+      // Each chain is shipped by itself, so the last call is not always the last to arrive.
+      return text.match(/Allowed|Refused|Refunded/g)?.length === 6 && text;
     });
     expect(page).toMatch(/Used up.*Calls 2 of 2 Spent 10 of 10 USD.*Pay a bill .* 3 USD Refunded/);
   });

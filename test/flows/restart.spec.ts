@@ -6,10 +6,9 @@ import { ANYTHING, operatorToken, OutsideClient, send } from '../support/outside
 import { freePortBase } from '../support/ports.mjs';
 
 test.each([
-  ['the embedded database, after Ctrl-C', true, 'SIGINT', 0],
-  ['the embedded database, after a kill', true, 'SIGKILL', null],
-  ['PostgreSQL', false, 'SIGTERM', 0],
-])('state survives a restart on %s', async (_name, embedded, signal, exitCode) => {
+  ['the embedded database, after a kill and after Ctrl-C', true, { SIGKILL: null, SIGINT: 0 }],
+  ['PostgreSQL', false, { SIGTERM: 0 }],
+])('state survives a restart on %s', async (_name, embedded, exitCodes) => {
   const demo = await startDemo({ embedded });
   const alice = await new OutsideClient(demo).signIn();
   const policy = {
@@ -26,17 +25,19 @@ test.each([
   const used = await alice.prepare(grant, '/api/shopping/products');
   await send(used.url, used);
 
-  expect(await demo.process.stop(signal)).toBe(exitCode);
-  await demo.start();
+  for (const [signal, exitCode] of Object.entries(exitCodes)) {
+    expect(await demo.process.stop(signal)).toBe(exitCode);
+    await demo.start();
 
-  expect((await alice.call(grant, '/api/shopping/orders')).body.orders).toMatchObject([{ orderId }]);
-  expect((await alice.buy(grant, { productId: 'PROD-001', quantity: 9 })).body.code).toBe('operator_policy_denied');
-  expect((await alice.buy(once)).body.code).toBe('uses_exhausted');
-  expect((await send(used.url, used)).body.code).toBe('wpt_replayed');
-  // The client is still registered, and alice still signed in.
-  expect((await alice.browser.visit((await alice.propose({ client: grant })).url)).text).toContain(
-    'asks to act for you',
-  );
+    expect((await alice.call(grant, '/api/shopping/orders')).body.orders).toMatchObject([{ orderId }]);
+    expect((await alice.buy(grant, { productId: 'PROD-001', quantity: 9 })).body.code).toBe('operator_policy_denied');
+    expect((await alice.buy(once)).body.code).toBe('uses_exhausted');
+    expect((await send(used.url, used)).body.code).toBe('wpt_replayed');
+    // The client is still registered, and alice still signed in.
+    expect((await alice.browser.visit((await alice.propose({ client: grant })).url)).text).toContain(
+      'asks to act for you',
+    );
+  }
   expect(statSync(join(demo.dataDir, 'master.key')).mode & 0o777).toBe(0o600);
 
   const elsewhere = ['demo', '--port-base', await freePortBase()];

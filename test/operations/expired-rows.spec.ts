@@ -26,7 +26,7 @@ const settingsOn = (database) =>
 
 async function insert(table, given) {
   const required = await sql(
-    "SELECT column_name, data_type FROM information_schema.columns WHERE table_name = $1 AND is_nullable = 'NO'",
+    "SELECT column_name, data_type FROM information_schema.columns WHERE table_name = $1 AND is_nullable = 'NO' AND is_identity = 'NO'",
     [table],
   );
   const fill = (type) => (['text', 'uuid'].includes(type) ? randomUUID() : (FILLERS[type] ?? 1));
