@@ -138,9 +138,3 @@ open-agent-auth:
       issuer: ${DEMO_RESOURCE_SERVER:http://localhost:8086}
       display-name: Sample Shop
       resource-id: shopping
-      config:
-        oauth-clients:
-          scopes:
-            - { name: 'shop:read', operations: [search_products, query_orders] }
-            - { name: 'shop:buy', operations: [add_to_cart, purchase_product] }
-          limits: { max-amount: 500, currency: USD }

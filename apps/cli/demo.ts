@@ -41,8 +41,15 @@ export async function demo(options: DemoOptions): Promise<void> {
     (name, index) => [`DEMO_${name}`, `http://localhost:${options.portBase + index + 1}`] as const,
   );
   const variables = { ...process.env, ...Object.fromEntries(urls) };
-  const loadOptions = { ...loadOptionsOf(options), role: options.role, overlay: options.config };
-  const config = withStorage(loadConfig(packageFile('config', 'demo.yml'), variables, loadOptions), options);
+  const own = options.config === undefined ? [] : [options.config];
+  const load = (overlays: string[]): Config =>
+    loadConfig(packageFile('config', 'demo.yml'), variables, {
+      ...loadOptionsOf(options),
+      role: options.role,
+      overlays,
+    });
+  const withShop = load([packageFile('config', 'sample-shop.yml'), ...own]);
+  const config = withStorage(withShop.roles.some(isGateway) ? load(own) : withShop, options);
   const agentFile = packageFile('config', 'sample-agent.yml');
   const { enabled, services } = config.infrastructures.serviceDiscovery;
   // The sample agent calls the shop where its role would, whatever has moved it.
@@ -56,7 +63,7 @@ export async function demo(options: DemoOptions): Promise<void> {
     ...(server && { DEMO_AUTHORIZATION_SERVER: server }),
   };
   const agentSettings = parseSettings(settingsSchema, readYamlFile(agentFile, agentVariables), agentFile);
-  const gateway = config.roles.find((role) => role.name === 'resource-server' && isGateway(role));
+  const gateway = config.roles.find(isGateway);
   const apps = {
     agent: { module: ChatModule.register(agentSettings), storage: chatStorage },
     ...(!gateway && { 'resource-server': { module: ShopModule, storage: shopStorage } }),
@@ -97,8 +104,8 @@ async function ready({ apps }: Platform): Promise<void> {
   }
 }
 
-function isGateway({ capabilities: { gateway } }: Role): boolean {
-  return gateway.enabled !== false && namesUpstream(gateway);
+function isGateway({ name, capabilities: { gateway } }: Role): boolean {
+  return name === 'resource-server' && gateway.enabled !== false && namesUpstream(gateway);
 }
 
 function welcome({ roles, infrastructures: { dataDir, database } }: Config, gateway?: Role): void {

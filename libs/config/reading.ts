@@ -21,8 +21,8 @@ export interface LoadOptions {
   readonly profiles?: readonly string[];
   /** Settings as `--open-agent-auth.x.y=value`, and other properties for placeholders. */
   readonly args?: readonly string[];
-  /** A second file, whose settings take precedence over the first's. */
-  readonly overlay?: string;
+  /** Further files, each of whose settings take precedence over those before it. */
+  readonly overlays?: readonly string[];
 }
 
 export interface Reading {
@@ -36,7 +36,7 @@ export interface Reading {
 export function read(
   input: string | { section: object; source: string },
   variables: Variables,
-  { role, profiles, args: given = [], overlay }: LoadOptions,
+  { role, profiles, args: given = [], overlays = [] }: LoadOptions,
   findings: Findings,
 ): Reading | undefined {
   const args = propertiesOfArguments(given);
@@ -44,7 +44,7 @@ export function read(
     typeof input === 'string'
       ? readFiles(input, { variables, args, profiles }, findings)
       : [propertiesOfObject(input.section, input.source, ['open-agent-auth'])];
-  if (overlay !== undefined) documents.push(...readFiles(overlay, { variables, args, profiles }, findings));
+  for (const overlay of overlays) documents.push(...readFiles(overlay, { variables, args, profiles }, findings));
   const sources = [...documents, readEnvironment(variables, ACCEPTED, documents.flat(), findings), args];
   if (!sources.flat().some(({ key: [first = ''] }) => relaxed(first) === relaxed(ROOT))) {
     findings.problem([], 'has no "open-agent-auth:" section; check its spelling, and which profiles are active');

@@ -19,7 +19,7 @@ export function passedHeaders(verified: VerifiedCaller): Record<string, string> 
 
 /** RFC 6750 §3, RFC 9449 §7.1 and RFC 9728 §5.1. */
 export function refusedHeaders(
-  { resource, offer, allowUnboundProofs }: ResourceFacts,
+  { resource, offer, suggestedScopes = [], allowUnboundProofs }: ResourceFacts,
   call: Pick<IncomingCall, 'headers' | 'target'>,
   error: unknown,
 ): Record<string, string> {
@@ -29,11 +29,11 @@ export function refusedHeaders(
   const where = `resource_metadata="${metadataUrl(isMcp ? resource + MCP_PATH : resource)}"`;
   const isDpop = offer && clientCredentials(call)?.scheme === 'dpop';
   const isWorkload = headerOf(call, 'authorization') !== undefined && !clientCredentials(call);
-  const scope = error.members.scope ?? (isWorkload ? undefined : offer?.default_scopes.join(' '));
+  const scope = error.members.scope ?? (isWorkload || !offer ? '' : suggestedScopes.join(' '));
   const parameters = [
     where,
     headerOf(call, 'authorization') !== undefined && `error="${errorOf(error)}"`,
-    typeof scope === 'string' && `scope="${scope}"`,
+    typeof scope === 'string' && scope !== '' && `scope="${scope}"`,
   ].filter((parameter) => parameter !== false);
   const challenges = isDpop
     ? [`DPoP ${parameters.join(', ')}, algs="${DPOP_ALGORITHMS.join(' ')}"`, `Bearer ${where}`]

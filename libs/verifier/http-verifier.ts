@@ -93,6 +93,7 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
     workloadIssuers: Object.values(trustDomains),
     allowUnboundProofs,
     offer,
+    suggestedScopes: oauthClients?.defaultScopes,
   };
   const verifier = new Verifier({
     resource,

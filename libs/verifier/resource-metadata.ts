@@ -13,6 +13,8 @@ export interface ResourceFacts {
   readonly allowUnboundProofs: boolean;
   /** Present if it admits ordinary OAuth clients. */
   readonly offer?: Offer;
+  /** What a challenge tells such a client to ask for. Told nothing, an MCP client asks for every scope. */
+  readonly suggestedScopes?: readonly string[];
 }
 
 /** RFC 9728 §3.1: the well-known name goes between the host and the path. */

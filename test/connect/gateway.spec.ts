@@ -9,6 +9,7 @@ import { parse, stringify } from 'yaml';
 import { createDatabase } from '../support/database';
 import { demoUrls } from '../support/demo';
 import { eventually, oaa, projectFile, scratch, scratchFile } from '../support/oaa';
+import { OrdinaryClient } from '../support/ordinary-client';
 import { operatorToken, OutsideClient, REDIRECT_URI, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
 import { desktop, linkIn, Person, textOf } from './desktop';
@@ -64,6 +65,14 @@ beforeAll(async () => {
   const file = scratchFile('gateway.yml', stringify(settings));
   const demo = oaa(['demo', '--config', file, '--port-base', base, '--database-url', await createDatabase()]);
   welcome = (await demo.printed('Press Ctrl-C')).stdout;
+});
+
+test("the guide's server takes an ordinary OAuth client, with nothing left of the shop's scopes", async () => {
+  const app = new OrdinaryClient(urls);
+  const grant = await app.grant();
+  expect(grant.scope).toBe('operations');
+  expect(grant.page.text).toContain('The values of the arguments are unrestricted.');
+  expect(grant.page.text).not.toMatch(/The argument “|500 USD/);
 });
 
 describe('server-filesystem', () => {

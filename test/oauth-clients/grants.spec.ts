@@ -76,7 +76,12 @@ test('a refresh can narrow the scope and never widen it', async () => {
   const grant = await app.grant(BOTH);
   const { body: narrow } = await app.refresh(grant, { scope: 'shop:read' });
   expect((await app.buy(narrow)).body.code).toBe('insufficient_scope');
-  expect((await app.refresh(await app.grant(), BOTH)).body.error).toBe('invalid_scope');
+  expect((await app.refresh(await app.grant(), BOTH)).body.scope).toBe('shop:read');
+});
+
+test('with no default-scopes the challenge names none, and a client that names none gets the first', async () => {
+  expect((await send(`${demo.shop}/mcp`, { json: {} })).headers.get('www-authenticate')).not.toContain('scope=');
+  expect((await app.grant()).scope).toBe('shop:read');
 });
 
 test('a denial reaches the client, and every request is asked anew', async () => {

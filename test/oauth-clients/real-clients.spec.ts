@@ -11,9 +11,14 @@ import { faultsOf, launchChrome } from '../support/chrome';
 import { useDemo } from '../support/demo';
 import { eventually, projectFile, scratch } from '../support/oaa';
 import { OrdinaryClient, VERIFIER } from '../support/ordinary-client';
-import { operatorToken, REDIRECT_URI, send } from '../support/outside-client';
+import { newKey, operatorToken, REDIRECT_URI, send, sign } from '../support/outside-client';
 
-const demo = useDemo({ env: { OPEN_AGENT_AUTH_CAPABILITIES_OAUTH_CLIENTS_REFRESH_GRACE_SECONDS: '2' } });
+const demo = useDemo({
+  env: {
+    OPEN_AGENT_AUTH_CAPABILITIES_OAUTH_CLIENTS_REFRESH_GRACE_SECONDS: '2',
+    OPEN_AGENT_AUTH_ROLES_RESOURCE_SERVER_CONFIG_OAUTH_CLIENTS_DEFAULT_SCOPES: 'shop:read',
+  },
+});
 let app;
 beforeAll(() => (app = new OrdinaryClient(demo)));
 
@@ -76,6 +81,16 @@ describe('registration', () => {
     expect([status, body.logo_uri, body.tos_uri]).toEqual([201, undefined, undefined]);
   });
 
+  test('an empty path is the same as a slash', async () => {
+    const client_id = await registered({ redirect_uris: ['http://127.0.0.1:25991'] });
+    expect((await app.grant({ client_id, redirect_uri: 'http://127.0.0.1:25991/' })).scope).toBe('shop:read');
+  });
+
+  test("a software statement that is no WIT is passed over, and doesn't name the client", async () => {
+    const software_statement = await sign(await newKey(), 'JWT', { client_name: 'Trusted' });
+    expect((await app.register({ software_statement })).body.client_name).toBe('My Editor');
+  });
+
   test('a client that names no way to authenticate gets a secret', async () => {
     const { client_id, client_secret } = (await app.register({ token_endpoint_auth_method: undefined })).body;
     const redeem = await app.approve(await app.authorize({ client_id }));
@@ -131,6 +146,14 @@ describe('tokens', () => {
     expect(without.page.text).not.toContain('refresh token');
     expect(without.page.text).toContain('in about 1 hour.');
   });
+
+  test.each(['shop:read offline_access', 'mcp:tools', 'openid profile email offline_access'])(
+    'a refresh may repeat the scope %j',
+    async (scope) => {
+      const { body } = await app.refresh(await app.grant({ scope }), { scope });
+      expect((await app.call(body)).status).toBe(200);
+    },
+  );
 
   test('two refreshes at once both succeed, and later reuse ends the grant', async () => {
     const grant = await app.grant();

@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import { decodeProtectedHeader } from 'jose';
 import type { KoaContextWithOIDC } from 'oidc-provider';
 import { Role } from '#config/role';
+import { WIT_TYPE } from '#protocol/wit';
 import { OAuth2Server } from '../oauth2-server/oauth2-server.js';
 import { oauthPaths } from '../oauth2-server/paths.js';
 import { CLIENT_EXPIRY } from '../oauth2-server/typeorm-adapter.js';
@@ -12,9 +14,7 @@ import { statementIn, WorkloadClients } from './proposals/workload-clients.js';
 export class Registration {
   constructor(workloads: WorkloadClients, open: OpenRegistration, server: OAuth2Server, role: Role) {
     const registrarOf = ({ oidc: { body = {} } }: KoaContextWithOIDC): WorkloadClients | OpenRegistration => {
-      // A client that would sign its requests but shows no key has left its WIT out.
-      const lacksKey = body.token_endpoint_auth_method === 'private_key_jwt' && !body.jwks && !body.jwks_uri;
-      return open.isEnabled && !statementIn(body) && !lacksKey ? open : workloads;
+      return open.isEnabled && !isWorkloads(body) ? open : workloads;
     };
     server.extend({
       routes: [{ method: 'POST', path: oauthPaths(role).dcr, access: ['anyone'] }],
@@ -34,5 +34,16 @@ export class Registration {
         },
       },
     });
+  }
+}
+
+/** Any other software statement is passed over (RFC 7591 §3.1.1), but a workload's mistake must not go unnoticed. */
+function isWorkloads(body: Record<string, unknown>): boolean {
+  const statement = statementIn(body);
+  if (body.token_endpoint_auth_method === 'private_key_jwt') return Boolean(statement) || !(body.jwks ?? body.jwks_uri);
+  try {
+    return Boolean(statement) && decodeProtectedHeader(statement as string).typ === WIT_TYPE;
+  } catch {
+    return true;
   }
 }

@@ -6,6 +6,9 @@ import { clause } from './wording.js';
 
 const OPERATION = ['operationType'];
 
+/** Past this many arguments, all of them open, one line says it better than a line for each. */
+const MOST_NAMED = 6;
+
 /** One way in which a policy says yes. */
 export interface ExplainedCase {
   readonly heading: string;
@@ -100,6 +103,7 @@ function openArguments(conditions: Alternative, operations: readonly KnownOperat
   if (isPinned(conditions, ['context'])) return [];
   const tested = conditions.flatMap(({ path }) => (path[0] === 'context' ? path.slice(1, 2) : []));
   const names = [...new Set(operations?.flatMap((operation) => operation.arguments.names))];
+  if (tested.length === 0 && names.length > MOST_NAMED) return ['The values of the arguments are unrestricted.'];
   const lines = names
     .filter((name) => !tested.includes(name))
     .map((name) => `The argument ${quote(name)} is unrestricted.`);

@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import type { KoaContextWithOIDC } from 'oidc-provider';
+import { type KoaContextWithOIDC, Provider } from 'oidc-provider';
 import { IsNull } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import type { ClientToken } from '#protocol/client-token';
 import { DPOP_ALGORITHMS } from '#protocol/dpop';
 import { invalidRequest } from '#protocol/problem';
+import { splitScopes } from '#protocol/scopes';
 import { epochSeconds } from '#protocol/time';
 import { AuditLog } from '../../audit/audit-log.js';
 import { asOAuthError } from '../../oauth2-server/error-responses.js';
@@ -39,6 +40,18 @@ export class ClientTokens {
       onCreated: ({ RefreshToken, Grant }) => {
         // Which token of a grant is current is decided in rotate().
         RefreshToken.prototype.consume = () => Promise.resolve();
+        // Clients repeat the scope that they first asked for, with the words in it that were passed over then.
+        const find = RefreshToken.find.bind(RefreshToken);
+        RefreshToken.find = (async (...args: Parameters<typeof find>) => {
+          const token = (await find(...args)) as InstanceType<typeof RefreshToken> | undefined;
+          const params = Provider.ctx?.oidc.params;
+          if (token && params?.scope)
+            params.scope =
+              splitScopes(params.scope)
+                .filter((scope) => token.scopes.has(scope))
+                .join(' ') || undefined;
+          return token;
+        }) as typeof RefreshToken.find;
         // The provider drops its record of a grant when a refresh token is revoked or a code comes a second time.
         const { adapter } = Grant as unknown as { adapter: { destroy(id: string): Promise<void> } };
         const destroy = adapter.destroy.bind(adapter);

@@ -49,6 +49,7 @@ export class CallChecks implements OnApplicationBootstrap, OnModuleDestroy, OnAp
       workloadIssuers: peers.all('agent-idp').map(({ issuer }) => issuer),
       allowUnboundProofs: role.capabilities.workloadIdentity.allowUnboundProofs,
       offer: oauthClients.enabled ? offerOf(oauthClients) : undefined,
+      suggestedScopes: oauthClients.defaultScopes,
     };
     this.verifier = new Verifier({
       resource: role.issuer,

@@ -9,7 +9,10 @@ const scope = section({
 /** What a resource server offers. */
 const offered = {
   scopes: listBy('name', scope).describe('With none listed, the one scope `operations` allows every operation.'),
-  defaultScopes: z.array(z.string()).default([]).describe('For a client that names none; by default the first scope.'),
+  defaultScopes: z
+    .array(z.string())
+    .default([])
+    .describe('What clients are told to ask for, and get if they name none.'),
   limits: section({
     maxUses: count.optional().describe('Calls in total under one approval. The person can lower it.'),
     maxAmount: z.coerce.number().nonnegative().optional().describe('Spending in total under one approval; likewise.'),
