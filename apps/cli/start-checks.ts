@@ -1,3 +1,4 @@
+import { readOpenApi } from '#capabilities/gateway/http/openapi';
 import { whereWritten } from '#config/binding/validate';
 import type { Inspection } from '#config/check';
 import type { Findings } from '#config/findings';
@@ -23,6 +24,7 @@ export const startChecks: Inspection = ({ document: { server }, roles }, finding
     for (const fault of productionFaults(role))
       findings.problemAtStart([ROOT, 'roles', role.name], `will not start, since it is not on loopback: ${fault}`);
     checkTemplates(role, findings);
+    checkOpenApi(role, findings);
   }
 };
 
@@ -33,6 +35,14 @@ function checkTemplates(role: Role, findings: Findings): void {
   if (template === undefined || !role.capabilityNames.includes('user-authentication')) return;
   const path = [ROOT, 'roles', role.name, 'config', 'userAuthentication', 'loginPage', 'template'];
   attempt(whereWritten(path, findings), findings, () => pages?.load(template));
+}
+
+function checkOpenApi(role: Role, findings: Findings): void {
+  const { enabled, http } = role.capabilities.gateway;
+  const { openapi } = http;
+  if (openapi === undefined || enabled === false || role.type !== 'resource-server') return;
+  const path = [ROOT, 'roles', role.name, 'config', 'gateway', 'http', 'openapi'];
+  attempt(whereWritten(path, findings), findings, () => readOpenApi(openapi, []));
 }
 
 function attempt<Result>(path: Path, findings: Findings, step: () => Result): Result | undefined {

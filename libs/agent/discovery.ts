@@ -44,7 +44,7 @@ export async function discoverResource(url: string): Promise<DiscoveredResource>
   const published = await getJson(catalogueUrl, catalogue);
   if (!published) throw new AgentError('invalid_response', `there is no catalogue at ${catalogueUrl}`);
   // Otherwise one server could have the person approve a grant for another.
-  if (!isUnder(url, published.resource)) throw misfit(`the resource ${published.resource}`, url);
+  if (!isUnder(url, published.resource)) throw otherResource(published.resource, url);
   return { ...found, resource: published.resource, catalogue: published };
 }
 
@@ -79,14 +79,24 @@ async function metadataFor(url: string): Promise<z.output<typeof resourceMetadat
     const metadata = await getJson(wellKnownUrl(identifier, 'oauth-protected-resource'), resourceMetadata);
     if (!metadata) continue;
     // RFC 9728 §3.3.
-    if (!sameUrl(metadata.resource, identifier)) throw misfit(`the resource ${metadata.resource}`, url);
+    if (!sameUrl(metadata.resource, identifier)) throw otherResource(metadata.resource, url);
     return metadata;
   }
   throw new AgentError('invalid_target', `${bare(url)} publishes no protected resource metadata (RFC 9728)`);
 }
 
-function misfit(what: string, url: string): AgentError {
-  return new AgentError('wrong_resource', `the server at ${bare(url)} names ${what}, which does not fit that URL`);
+/** Most often it is the same server under another name, such as `localhost` for `127.0.0.1`. */
+function otherResource(resource: string, url: string): AgentError {
+  const moved = bare(new URL(resource).origin + new URL(url).pathname);
+  const fitting = moved !== bare(url) && isUnder(moved, resource) ? moved : bare(resource);
+  return misfit(`the resource ${resource}`, url, `; if that is the server you mean, use ${fitting}`);
+}
+
+function misfit(what: string, url: string, advice = ''): AgentError {
+  return new AgentError(
+    'wrong_resource',
+    `the server at ${bare(url)} names ${what}, which does not fit that URL${advice}`,
+  );
 }
 
 function bare(url: string): string {

@@ -14,6 +14,8 @@ test('what would stop a start on this machine is a warning, with its line', asyn
       'roles.as-user-idp.issuer: http://idp.example',
       'capabilities.user-authentication.user-registry.preset-users: [{ username: a, password: admin123 }]',
       'capabilities.user-authentication.login-page.template: absent.html',
+      'roles.resource-server.issuer: http://localhost:8086',
+      'capabilities.gateway.http: { url: "http://localhost:9000", openapi: absent.yml }',
     )}`,
   );
   expect(lines).toEqual(
@@ -23,9 +25,12 @@ test('what would stop a start on this machine is a warning, with its line', asyn
       /^warning: .*:3: .*master-key must be set/,
       /^warning: .*:3: .*must be https/,
       /^warning: .*:5: .*login-page.template: cannot read absent.html/,
+      /^warning: .*:6: .*needs a peer of type agent-idp/,
+      /^warning: .*:6: .*needs a peer of type authorization-server/,
+      /^warning: .*:7: .*gateway.http.openapi: cannot read absent.yml/,
     ),
   );
-  expect([code, stdout]).toEqual([0, expect.stringContaining('with 5 warnings, but would not start here')]);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('with 8 warnings, but would not start here')]);
 });
 
 test('server.ssl settings that can never work are errors', async () => {

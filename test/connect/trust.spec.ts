@@ -4,6 +4,7 @@ import { jest } from '@jest/globals';
 import { discoverResource } from '#agent/discovery';
 import { configFrom } from '#config/load';
 import { OAuthServer } from '#outbound/oauth-server';
+import { callOf } from '../../dist/apps/cli/connect/calls.js';
 import { Question } from '../../dist/apps/cli/connect/questions.js';
 import { wordsFor } from '../../dist/apps/cli/connect/failures.js';
 import { trustedServers } from '../../dist/apps/cli/connect/trust.js';
@@ -78,6 +79,19 @@ test.each([
 ])('refuses %s', async (_name, change, code) => {
   publish(change());
   await expect(serversFor(change().options)).rejects.toMatchObject({ code });
+});
+
+test('a resource that goes by another name is refused with the URL to use', async () => {
+  const named = `${at.replace('127.0.0.1', 'localhost')}/shop/mcp`;
+  publish({ metadata: { resource: named } });
+  await expect(serversFor()).rejects.toThrow(`if that is the server you mean, use ${named}`);
+});
+
+test('multipleOf is worked out in decimals', () => {
+  const operations = [{ name: 'pay', mcp_tool: true, arguments: { properties: { sum: { multipleOf: 0.01 } } } }];
+  const pay = (sum) => callOf({ operations }, { method: 'tools/call', params: { name: 'pay', arguments: { sum } } });
+  for (const sum of [19.99, 0.07, 5.1, 1.15]) expect(pay(sum).call.arguments).toEqual({ sum });
+  expect(() => pay(19.991)).toThrow('must be multiple of 0.01');
 });
 
 test('a resource elsewhere cannot name servers on loopback, and a trusted agent IdP may name any user IdP', async () => {

@@ -22,6 +22,7 @@ paths:
         - { name: limit, in: query, schema: { type: integer, maximum: 100, exclusiveMaximum: true, default: 20 } }
         - { name: tag, in: query, schema: { type: array, items: { type: string } } }
         - { name: years, in: query, explode: false, schema: { type: array, items: { type: integer } } }
+        - { name: ids, in: query, explode: false, schema: { type: array, items: { type: integer }, default: [] } }
         - { name: lent, in: query, schema: { type: boolean } }
         - { name: X-Branch, in: header, schema: { type: string } }
         - { name: X-HTTP-Method-Override, in: header, schema: { type: string } }
@@ -39,7 +40,7 @@ paths:
           application/x-www-form-urlencoded:
             schema:
               properties:
-                amount: { type: number }
+                amount: { type: number, multipleOf: 0.01 }
                 note: { type: string }
   /covers:
     post:
@@ -71,4 +72,6 @@ components:
         - properties:
             published: { type: string, format: date, nullable: true }
             copies: { type: integer, default: 1 }
+            prequel: { nullable: true, allOf: [{ $ref: '#/components/schemas/Book' }] }
+            prices: { type: array, items: { type: number, multipleOf: 0.01 } }
             sequel: { $ref: '#/components/schemas/Book' }

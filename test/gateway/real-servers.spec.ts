@@ -207,10 +207,14 @@ describe('server-filesystem', () => {
       allow { input.operationType == "read_text_file"; input.context.path == ${JSON.stringify(approved)} }`;
     const client = await connect(clientOf('auto'), await agentOf(alice, platform.urls.files, { policy }));
     expect(textOf(await read(client, approved))).toBe('text');
+    writeFileSync(approved, 'x'.repeat(6e6));
+    expect(textOf(await read(client, approved)).length).toBe(6e6);
     await expect(read(client, other)).rejects.toThrow('policy_denied');
     const write = client.callTool({ name: 'write_file', arguments: { path: fresh, content: '' } });
     await expect(write).rejects.toThrow('policy_denied');
     expect(existsSync(fresh)).toBe(false);
+    writeFileSync(approved, 'x'.repeat(34e6));
+    await expect(read(client, approved)).rejects.toThrow('over the limit of 64 MiB');
     expect((await catalogueOf(platform.urls.files)).operations).toContainEqual(
       expect.objectContaining({ name: 'write_file', title: 'Write File', mcp_tool: true }),
     );

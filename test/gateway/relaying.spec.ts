@@ -44,6 +44,7 @@ const routes = [
   { name: 'read_file', path: '/files/{name}' },
   { name: 'lock_file', path: '/files/{name}:lock' },
   { name: 'list_trash', path: '/files/trash' },
+  { name: 'list_recent', path: '/files/recent/' },
   { name: 'tag', method: 'POST', path: '/tags', query: { dry: 'boolean' }, body: { label: 'string' } },
 ];
 const stdio = { command: process.execPath, args: [projectFile('test/gateway/notes-server.mjs')] };
@@ -350,6 +351,7 @@ describe('processes', () => {
 
 describe('an HTTP API', () => {
   const form = { 'content-type': 'application/x-www-form-urlencoded' };
+  const priced = { title: 'A', prequel: null, prices: [19.99, 0.07, 5.1, 1.15, 1e15] };
 
   /** `fetch` would tidy the path first. */
   async function sendAsSpelled(
@@ -375,7 +377,7 @@ describe('an HTTP API', () => {
       '/books?years=1999,2e3&tag=a+b&lent=false&tag=c;d',
       { headers: { 'x-branch': 'north' } },
       'findBooks',
-      { limit: 20, tag: ['a b', 'c;d'], years: [1999, 2000], lent: false, 'X-Branch': 'north' },
+      { limit: 20, ids: [], tag: ['a b', 'c;d'], years: [1999, 2000], lent: false, 'X-Branch': 'north' },
       '/v2/books?limit=20&tag=a%20b&tag=c%3Bd&years=1999%2C2000&lent=false',
     ],
     [
@@ -403,6 +405,8 @@ describe('an HTTP API', () => {
       'amount=1.5&note=a%3Bb',
     ],
     ['/files/caf%C3%A9%3F;x', {}, 'read_file', { name: 'café?;x' }, '/v2/files/caf%C3%A9%3F%3Bx'],
+    ['/books', { json: priced }, 'addBook', priced, '/v2/books', JSON.stringify(priced)],
+    ['/files/trashy.json', {}, 'read_file', { name: 'trashy.json' }, '/v2/files/trashy.json'],
     ['/files/a:lock', {}, 'lock_file', { name: 'a' }, '/v2/files/a:lock'],
     [
       '/tags?dry=true',
@@ -437,6 +441,24 @@ describe('an HTTP API', () => {
     ['/files/TRASH', {}, 'spelled exactly'],
     ['/files/a/', {}, 'spelled exactly'],
     ['/files/a%3Alock', {}, 'another route'],
+    ...[
+      'trash.json',
+      'Trash.tar.gz',
+      'trash%20',
+      '%20trash',
+      'trash;x',
+      'trash.',
+      'tra%C5%BFh',
+      'a:lock.json',
+      '%20',
+      ';x',
+    ].map((name) => [`/files/${name}`, {}, 'another route']),
+    ['/files/recent.json', {}, 'another route'],
+    ['/books?tag=%E9', {}, '"%E9" is not percent-encoded UTF-8'],
+    ['/fines', { body: 'amount=1&note=%C3', headers: form }, 'not percent-encoded UTF-8'],
+    ['/fines', { body: 'amount=19.991', headers: form }, 'amount: must be multiple of 0.01'],
+    ['/books', { json: { title: 'A', prequel: {} } }, 'prequel'],
+    ['/books', { json: { title: 'A', sequel: null } }, 'sequel: must be object'],
     ['/books/007', {}, 'id: must be integer'],
     ['/books/9007199254740993', {}, 'too large'],
     ['/books/7?id=8', {}, 'no parameter "id"'],

@@ -2,6 +2,7 @@ import type { Request } from '@modelcontextprotocol/server';
 import { Ajv, type Options } from 'ajv';
 import { AgentError } from '#agent/agent-error';
 import { type AllowedCall, buildPolicy } from '#agent/policy-builder';
+import { withExactMultiples } from '#capabilities/gateway/operations/multiple-of';
 import { isMapping } from '#config/names';
 import type { Limits } from '#protocol/limits';
 import type { ConnectOptions } from './options.js';
@@ -88,7 +89,7 @@ function propertiesOf({ arguments: { properties } }: Operation): Record<string, 
 /** A schema that cannot be compiled here is left for the server to apply. */
 function faultIn(value: object, schema: object, options: Options = {}): string | undefined {
   const lenient = { strict: false, validateSchema: false, validateFormats: false, meta: false, logger: false } as const;
-  const ajv = new Ajv({ ...lenient, ...options });
+  const ajv = withExactMultiples(new Ajv({ ...lenient, ...options }));
   try {
     return ajv.validate({ ...schema, $async: false }, value)
       ? undefined

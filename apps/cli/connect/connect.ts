@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { serveStdio } from '@modelcontextprotocol/server/stdio';
+import { serveStdio, StdioServerTransport } from '@modelcontextprotocol/server/stdio';
 import type { AgentError } from '#agent/agent-error';
+import { isOverflow, MAX_MESSAGE_MIB, STDIO_LIMIT } from '#capabilities/gateway/mcp/stdio-limit';
 import { StartupError } from '#config/startup-error';
 import { AuthorizedRequests } from './authorized.js';
 import { HeldGrants } from './held-grants.js';
@@ -22,12 +23,23 @@ export async function connect(url: string, options: ConnectOptions): Promise<voi
   const grants = new HeldGrants();
   const upstream = new Upstream(target, grants, options.version);
   const parts = { target, upstream, authorized: new AuthorizedRequests(target, grants, options), options, known };
-  serveStdio(({ era }) => new Relay(era === 'modern', parts).server);
+  serveStdio(({ era }) => new Relay(era === 'modern', parts).server, {
+    transport: new StdioServerTransport(process.stdin, process.stdout, STDIO_LIMIT),
+    onerror: endAtOverflow,
+  });
 
   const ends = [once(process.stdin, 'end'), once(process.stdin, 'close'), once(process.stdout, 'close')];
   await Promise.race([...ends, once(process, 'SIGINT'), once(process, 'SIGTERM')]).catch(() => undefined);
   await Promise.race([upstream.close().then(() => grants.revokeAll()), sleep(END_WITHIN_MS)]);
   process.exit();
+}
+
+/** Nothing more is read after it, so the client would wait for ever. */
+function endAtOverflow(error: Error): void {
+  if (!isOverflow(error)) return;
+  process.stderr.write(`oaa: the client sent a message over the limit of ${MAX_MESSAGE_MIB} MiB\n`);
+  process.exitCode = 1;
+  process.stdin.destroy();
 }
 
 /** A server that is down may be up by the first call. Any other fault is one for the person to mend. */

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { isMapping } from '#config/names';
 import { parseStrictJson } from '#protocol/json';
 import { invalidRequest } from '#protocol/problem';
@@ -67,6 +68,7 @@ export class BodyCodec {
     const mediaType = headerOf(call, 'content-type')?.split(';')[0]?.trim().toLowerCase() ?? '';
     if (!mediaTypes.includes(mediaType)) throw invalidRequest(`the Content-Type must be ${mediaTypes.join(' or ')}`);
     const isForm = mediaType === FORM;
+    if (isForm && !isUtf8(call.body)) throw invalidRequest('the form is not in UTF-8');
     const value = isForm ? readPairs(Buffer.from(call.body).toString(), this.fields) : parseStrictJson(call.body);
     this.check(value);
     const text = isForm ? writePairs(value as Arguments, this.fields) : JSON.stringify(value);

@@ -9,7 +9,7 @@ import { folded, shown } from '../operations/spelling.js';
 import type { ApiRoute, Parameter } from './api-route.js';
 import { BodyCodec } from './body-codec.js';
 import { ParameterCodec, readPairs, writePairs } from './parameters.js';
-import { PathTemplate } from './path-template.js';
+import { PathTemplate, trimmed } from './path-template.js';
 
 /** What a request asks for, and the request that asks the API for exactly that. */
 export interface ApiIntent {
@@ -79,8 +79,9 @@ export class Endpoint {
     const checked = operation.arguments as Arguments;
     const texts = writeEach(this.codecs.path, checked);
     const filled = this.template.fill((name) => encodeURIComponent(texts.get(name) ?? ''));
-    // Some servers decode a path before they route it.
-    if (this.rivals.some((rival) => rival.resembles(filled) || rival.resembles(decodeURIComponent(filled)))) {
+    // Without such a segment, the path is that of a shorter route.
+    const mayVanish = filled.split('/').some((segment) => segment && !trimmed(decodeURIComponent(segment)));
+    if (mayVanish || this.rivals.some((rival) => rival.resembles(filled))) {
       throw invalidRequest('the path could be taken for that of another route');
     }
     const query = writePairs(checked, this.codecs.query);
@@ -108,5 +109,6 @@ function readEach(codecs: readonly ParameterCodec[], textOf: (name: string) => s
 
 function writeEach(codecs: readonly ParameterCodec[], values: Arguments): Map<string, string> {
   const given = codecs.filter(({ parameter }) => Object.hasOwn(values, parameter.name));
-  return new Map(given.map((codec) => [codec.parameter.name, codec.write(values[codec.parameter.name]).join(',')]));
+  const written = given.map((codec) => [codec.parameter.name, codec.write(values[codec.parameter.name])] as const);
+  return new Map(written.filter(([, texts]) => texts.length > 0).map(([name, texts]) => [name, texts.join(',')]));
 }

@@ -8,6 +8,7 @@ const MAP = /^(properties|patternProperties|dependentSchemas)$/;
 /** The other keywords that say what is valid, and the notes that help an agent. */
 const KEPT =
   /^(type|enum|const|format|pattern|multipleOf|m(in|ax)(imum|Length|Items|Properties|Contains)|exclusiveM(in|ax)imum|uniqueItems|required|dependentRequired|default|title|description)$/;
+const COMBINING = ['$ref', 'allOf', 'anyOf', 'oneOf'];
 
 /** An OpenAPI file's content, whose references lead only within it. */
 export class OpenApiDocument {
@@ -40,6 +41,7 @@ export class SchemaConverter {
 
   convert(given: unknown): Schema {
     if (!isMapping(given)) return given === false ? { not: {} } : {};
+    if (given.nullable === true && COMBINING.some((keyword) => keyword in given)) return this.orNull(given);
     const schema: Schema = {};
     for (const [keyword, value] of Object.entries(given)) {
       if (KEPT.test(keyword)) schema[keyword] = value;
@@ -59,6 +61,12 @@ export class SchemaConverter {
     }
     schema.required = this.requiredOf(given);
     return Object.fromEntries(Object.entries(schema).filter(([, value]) => value !== undefined));
+  }
+
+  /** `nullable` beside `allOf: [$ref]` is how 3.0 files say "that or null", though the schema referred to refuses null. */
+  private orNull({ title, description, default: preset, ...rest }: Schema): Schema {
+    const anyOf = [this.convert({ ...rest, nullable: false }), { type: 'null' }];
+    return { ...this.convert({ title, description, default: preset }), anyOf };
   }
 
   /** A member that is `readOnly` is required only of answers (OpenAPI 3.0.3, Schema Object). */

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { exactNumber } from '#protocol/json';
 import { invalidRequest } from '#protocol/problem';
 import type { Arguments } from '../operations/argument-check.js';
@@ -38,9 +39,12 @@ export class ParameterCodec {
     return this.isList ? first.split(delimiter ?? ',').map((text) => this.valueOf(text)) : this.valueOf(first);
   }
 
+  /** An empty list is left out, since `ids=` is a list of one empty text. */
   write(value: unknown): string[] {
     const texts = [value].flat().map(String);
-    return this.parameter.delimiter === undefined ? texts : [texts.join(this.parameter.delimiter)];
+    return this.parameter.delimiter === undefined || texts.length === 0
+      ? texts
+      : [texts.join(this.parameter.delimiter)];
   }
 
   /** Text that is not what the schema asks for stays text, for the schema to refuse. */
@@ -53,6 +57,12 @@ export class ParameterCodec {
 
 /** Reads a query or a form. */
 export function readPairs(text: string, codecs: readonly ParameterCodec[]): Arguments {
+  // URLSearchParams would put U+FFFD in the place of such bytes.
+  for (const [escapes] of text.matchAll(/(%[\da-f]{2})+/gi)) {
+    if (!isUtf8(Buffer.from(escapes.replaceAll('%', ''), 'hex'))) {
+      throw invalidRequest(`${shown(escapes)} is not percent-encoded UTF-8`);
+    }
+  }
   const pairs = new URLSearchParams(text);
   return Object.fromEntries(
     Array.from(new Set(pairs.keys()), (name) => {

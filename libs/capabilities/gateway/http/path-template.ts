@@ -1,8 +1,15 @@
 import { match, type MatchFunction, stringify, type Token, TokenData } from 'path-to-regexp';
 import { invalidRequest } from '#protocol/problem';
-import { disguiseIn } from '../operations/spelling.js';
+import { disguiseIn, folded } from '../operations/spelling.js';
 
 const PARAMETER = /\{([^{}/]+)\}/g;
+
+/** What is left of a decoded segment at a server that drops `;` parameters, outer space and last dots. */
+export const trimmed = (segment: string): string =>
+  segment
+    .replace(/;.*/s, '')
+    .replace(/(?<![\s.])[\s.]+$/, '')
+    .trimStart();
 
 /** A path such as `/orders/{id}`. */
 export class PathTemplate {
@@ -29,16 +36,18 @@ export class PathTemplate {
     );
     this.pattern = stringify(new TokenData(tokens.filter((_token, n) => parts[n] !== '')));
     this.matches = match(this.pattern, { sensitive: true, trailing: false, decode: false });
-    this.matchesLoosely = match(this.pattern, { decode: false });
+    this.matchesLoosely = match(`${this.pattern.replace(/\/$/, '')}{.*format}`, { decode: false });
     this.shape = template.replace(PARAMETER, '{}').toLowerCase();
-    this.rank = this.shape.replace(/[^/]+/g, (segment) =>
-      segment === '{}' ? 'c' : segment.includes('{}') ? 'b' : 'a',
-    );
+    this.rank = this.shape
+      .replace(/(?<=.)\/$/, '')
+      .replace(/[^/]+/g, (segment) => (segment === '{}' ? 'c' : segment.includes('{}') ? 'b' : 'a'));
   }
 
-  /** Whether a server that ignores case could take a path for this one. */
+  /** Whether a server could take a path for this one, if it decodes, trims, ignores case or reads `.json` as a format. */
   resembles(path: string): boolean {
-    return this.matchesLoosely(path) !== false;
+    const decoded = folded(decodeURIComponent(path));
+    const tidied = decoded.split('/').map(trimmed).join('/');
+    return [path, decoded, tidied, encodeURI(tidied)].some((reading) => this.matchesLoosely(reading) !== false);
   }
 
   /** The decoded parameters of a path that is spelled in the one way that this template allows. */

@@ -5,6 +5,7 @@ import type { VerifiedCaller } from '#verifier/call';
 import { upstreamFailed } from '../failures.js';
 import { identityVariables, userOf } from '../identity.js';
 import { ServerProcess } from './server-process.js';
+import { STDIO_LIMIT } from './stdio-limit.js';
 
 const SWEEP_MS = 1000;
 
@@ -20,7 +21,7 @@ export function stdioTransport(
   stderr: 'pipe' | 'ignore',
   variables: Record<string, string> = {},
 ): StdioClientTransport {
-  return new StdioClientTransport({ command, args, cwd, stderr, env: { ...env, ...variables } });
+  return new StdioClientTransport({ command, args, cwd, stderr, env: { ...env, ...variables }, ...STDIO_LIMIT });
 }
 
 /** The running copies of a stdio server, bounded in number and in idle time. */

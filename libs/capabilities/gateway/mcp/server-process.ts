@@ -9,6 +9,7 @@ import type { Exchange } from '../admission.js';
 import { grantEnded, upstreamFailed, upstreamSilent } from '../failures.js';
 import { errorReply, type Message, type MessageId, type Params, type RequestMessage } from './message.js';
 import { Outlet } from './outlet.js';
+import { isOverflow, MAX_MESSAGE_MIB } from './stdio-limit.js';
 
 const MAX_WAITING = 100;
 
@@ -42,6 +43,11 @@ export class ServerProcess {
     onExit: () => void,
   ) {
     transport.onmessage = (message) => this.receive(message);
+    transport.onerror = (error) => {
+      if (!isOverflow(error)) return;
+      onExit();
+      this.abandon(`the MCP server sent a message over the limit of ${MAX_MESSAGE_MIB} MiB, and was stopped`);
+    };
     transport.onclose = () => {
       onExit();
       this.abandon();
@@ -134,10 +140,10 @@ export class ServerProcess {
     return this.transport.close();
   }
 
-  private abandon(): void {
+  private abandon(reason = 'the MCP server ended before it answered'): void {
     this.hasEnded = true;
     this.listener?.end();
-    for (const { settle } of this.pending.values()) settle(upstreamFailed('the MCP server ended before it answered'));
+    for (const { settle } of this.pending.values()) settle(upstreamFailed(reason));
   }
 
   private write(message: Message): void {

@@ -4,6 +4,7 @@ import { Ajv2020 } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
 import { isMapping } from '#config/names';
 import { invalidRequest } from '#protocol/problem';
+import { withExactMultiples } from './multiple-of.js';
 import { checkSpelling, type Schema, shown } from './spelling.js';
 
 export type Arguments = Record<string, unknown>;
@@ -63,7 +64,7 @@ export function withStatedBounds(schema: Schema): Schema {
 /** Gives a function that refuses what a JSON Schema does not allow. It throws if the schema cannot be used. */
 export function schemaCheck(schema: Schema, subject: string): (given: unknown) => void {
   const ajv = /draft-0\d|2019-09/.test(String(schema.$schema)) ? new Ajv(OPTIONS) : new Ajv2020(OPTIONS);
-  formats.default(ajv);
+  formats.default(withExactMultiples(ajv));
   const validate = ajv.compile({ ...schema, $async: false });
   const isValid: (given: unknown) => boolean = COSTLY.test(JSON.stringify(schema)) ? withDeadline(validate) : validate;
   return (given) => {
