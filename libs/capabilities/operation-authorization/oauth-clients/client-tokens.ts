@@ -45,11 +45,8 @@ export class ClientTokens {
         RefreshToken.find = (async (...args: Parameters<typeof find>) => {
           const token = (await find(...args)) as InstanceType<typeof RefreshToken> | undefined;
           const params = Provider.ctx?.oidc.params;
-          if (token && params?.scope)
-            params.scope =
-              splitScopes(params.scope)
-                .filter((scope) => token.scopes.has(scope))
-                .join(' ') || undefined;
+          const held = splitScopes(params?.scope).filter((scope) => token?.scopes.has(scope));
+          if (params?.scope) params.scope = held.some((scope) => scope !== 'openid') ? held.join(' ') : undefined;
           return token;
         }) as typeof RefreshToken.find;
         // The provider drops its record of a grant when a refresh token is revoked or a code comes a second time.
