@@ -121,6 +121,10 @@ open-agent-auth:
       issuer: ${DEMO_AUTHORIZATION_SERVER:http://localhost:8085}
       display-name: Shop Approvals
       config:
+        admin:
+          operators:
+            - id: ${DEMO_AS_USER_IDP:http://localhost:8084}|admin
+              roles: [platform-admin]
         oauth2-client:
           client-id: authorization-server
           client-secret: authorization-server-secret

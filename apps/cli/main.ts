@@ -1,12 +1,24 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, Option } from 'commander';
 import { packageFile } from '#config/package-files';
 import { StartupError } from '#config/startup-error';
+import { addApprove } from './commands/approve.js';
+import { addAudit } from './commands/audit.js';
+import { addBackup } from './commands/backup.js';
+import { addDirectory } from './commands/directory.js';
+import { addEmergency } from './commands/emergency.js';
+import { addGrant } from './commands/grant.js';
+import { addKeys } from './commands/keys.js';
+import { addMcp } from './commands/mcp.js';
+import { httpUrl, listOf, wholeNumber, withProfiles, withSettings, withStorageOptions } from './commands/options.js';
+import { addPolicy } from './commands/policy.js';
+import { addSession } from './commands/session.js';
 import type { CheckOptions } from './config-check.js';
 import { isSetting } from './config-options.js';
 import type { ConnectOptions } from './connect/options.js';
 import type { DemoOptions } from './demo.js';
+import { Failure } from './operator/failure.js';
 import type { ServeOptions } from './serve.js';
 
 // Each command is imported when it is run, so that `--help` does not wait for a server's worth of modules.
@@ -16,46 +28,6 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
   string
 >;
 const program = new Command('oaa').description(description ?? '').version(version ?? '');
-
-const settings = process.argv.filter(isSetting);
-
-function withSettings(command: Command): Command {
-  return command
-    .setOptionValue('settings', settings)
-    .addHelpText(
-      'after',
-      '\nAny setting can be given as --open-agent-auth.x.y=value or --server.port=8080; --a.b=value fills ${a.b}.',
-    );
-}
-
-function withProfiles(command: Command): Command {
-  const collect = (names: string, earlier: string[] = []): string[] => [...earlier, names];
-  return withSettings(command).option('--profile <names>', 'the active profiles, separated by commas', collect);
-}
-
-function withStorageOptions(command: Command): Command {
-  return command
-    .option('--data-dir <dir>', 'where the embedded database and the master key are kept (default: .oaa)')
-    .option('--database-url <url>', 'use this PostgreSQL database in place of the embedded one');
-}
-
-function wholeNumber(least: number, most: number): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
-  };
-}
-
-function httpUrl(text: string): string {
-  const url = URL.parse(text);
-  if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password) return text;
-  throw new InvalidArgumentError('It must be an http or https URL, with no user name or password.');
-}
-
-/** For an option that may be repeated, or given a list with commas. */
-function listOf(parse: (text: string) => string = String): (text: string, earlier?: string[]) => string[] {
-  return (text, earlier = []) => [...earlier, ...(text.match(/[^,\s]+/g) ?? []).map(parse)];
-}
 
 withStorageOptions(withProfiles(program.command('serve')))
   .description('run the roles that a configuration file enables')
@@ -98,19 +70,28 @@ withProfiles(program.command('config').description('work with configuration file
   )
   .action(async (file: string, options: CheckOptions) => (await import('./config-check.js')).check(file, options));
 
-withStorageOptions(withProfiles(program.command('keys').description('work with keys').command('rotate')))
-  .description('publish new keys, which running roles begin to use by themselves')
-  .requiredOption('--config <file>', 'the file that the roles run with')
-  .option('--role <name>', 'only the keys of this role')
-  .action(async (options: ServeOptions & { role?: string }) => {
-    const [{ configToServe }, { rotateKeys }] = await Promise.all([import('./serve.js'), import('./keys.js')]);
-    await rotateKeys(configToServe(options), { role: options.role });
-  });
+for (const add of [
+  addSession,
+  addPolicy,
+  addGrant,
+  addDirectory,
+  addApprove,
+  addEmergency,
+  addAudit,
+  addKeys,
+  addBackup,
+  addMcp,
+])
+  add(program);
 
 try {
   await program.parseAsync(process.argv.filter((argument) => !isSetting(argument)));
 } catch (error) {
-  if (!(error instanceof StartupError)) throw error;
+  if (!(error instanceof StartupError || error instanceof Failure)) throw error;
+  const { exitCode = 1, members } = error as Partial<Failure>;
   process.stderr.write(`${error.message.replace(/^/gm, 'oaa: ')}\n`);
-  process.exitCode = 1;
+  if (error instanceof Failure && /--output[ =]json/.test(process.argv.join(' '))) {
+    process.stdout.write(`${JSON.stringify({ ...members, error: error.message })}\n`);
+  }
+  process.exitCode = exitCode;
 }

@@ -1,7 +1,7 @@
 import type { DynamicModule, Provider, Type } from '@nestjs/common';
 import { ownCopy } from '#infrastructure/http/endpoints';
 
-interface Parts {
+export interface Parts {
   readonly controllers?: readonly Type<object>[];
   readonly providers?: readonly Provider[];
   /** What the role's other capabilities, and its app, may inject. These are provided too. */

@@ -20,6 +20,8 @@ export interface Peer {
   readonly trustDomain: string;
   /** For a user IdP: whether an email that it has verified may identify a person across IdPs. */
   readonly trustEmail: boolean;
+  /** For a resource server: whether a change to it waits for a second operator. */
+  readonly regulated?: boolean;
 }
 
 /** All that one role is told by configuration. It is a class so that it can be injected. */

@@ -10,6 +10,7 @@ export interface User {
   readonly name?: string;
   readonly email?: string;
   readonly emailVerified: boolean;
+  readonly groups?: readonly string[];
   /** When their IdP vouched for them, in epoch seconds. */
   readonly signedInAt: number;
   readonly authentication: AuthenticationLevel;
@@ -24,6 +25,7 @@ const idTokenClaims = z.object({
   amr: z.array(z.string()).catch([]),
   name: z.string().optional(),
   email: z.string().optional(),
+  groups: z.array(label(128)).max(200).optional().catch(undefined),
   email_verified: z.unknown().optional(),
 });
 
@@ -31,10 +33,19 @@ type IdToken = z.output<typeof idTokenClaims>;
 
 const ID_TOKEN: TokenKind<IdToken> = { name: 'the ID token', types: ['jwt', undefined], claims: idTokenClaims };
 
-function userOf({ iss, sub, iat, amr, name, email, email_verified }: IdToken): User {
+function userOf({ iss, sub, iat, amr, name, email, email_verified, groups }: IdToken): User {
   // RFC 8176: "mfa" is how an IdP says that more than one factor was used.
   const authentication = amr.includes('mfa') ? 'second-factor' : 'password';
-  return { issuer: iss, id: sub, name, email, emailVerified: email_verified === true, signedInAt: iat, authentication };
+  return {
+    issuer: iss,
+    id: sub,
+    name,
+    email,
+    emailVerified: email_verified === true,
+    groups,
+    signedInAt: iat,
+    authentication,
+  };
 }
 
 /** The form in which tokens and audit records name a person. */

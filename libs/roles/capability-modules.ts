@@ -63,7 +63,7 @@ function namesOf({ type, capabilityNames, capabilities }: Composition): Set<Capa
 
 /** Every role records what it does and can recognise operators. */
 export async function capabilityModules(composition: Composition): Promise<DynamicModule[]> {
-  const modules = [AuditModule.forRole(), AdminModule.forRole()];
+  const modules = [AuditModule.forRole(), AdminModule.forRole({ keepsOperators: isServer(composition) })];
   for (const name of namesOf(composition)) {
     const module = name === 'audit' ? undefined : await LOADERS[name](composition);
     if (module) modules.push(module);

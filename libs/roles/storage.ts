@@ -1,3 +1,4 @@
+import { adminStorage } from '#capabilities/admin/storage';
 import { auditStorage } from '#capabilities/audit/storage';
 import { oauth2ServerStorage } from '#capabilities/oauth2-server/storage';
 import { operationAuthorizationStorage } from '#capabilities/operation-authorization/storage';
@@ -14,4 +15,5 @@ export const PLATFORM_STORAGE: readonly Storage[] = [
   userAuthenticationStorage,
   workloadIdentityStorage,
   operationAuthorizationStorage,
+  adminStorage,
 ];

@@ -5,10 +5,10 @@ import { Role } from '#config/role';
 import { namesUpstream } from '#config/schema/capabilities/gateway';
 import { StartupError } from '#config/startup-error';
 import { Edge } from '#infrastructure/edge/edge';
+import { answerProblem } from '#infrastructure/edge/turn-away';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { splitTarget } from '#verifier/call';
 import { Operations } from '../workload-identity/verifying/operations.js';
-import { answerProblem } from './failures.js';
 import { ApiGateway } from './http/api-gateway.js';
 import { McpGateway } from './mcp/mcp-gateway.js';
 

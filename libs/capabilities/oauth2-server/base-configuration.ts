@@ -5,7 +5,7 @@ import type { Route } from '#infrastructure/http/route-table';
 import { jwksPathOf } from '#infrastructure/keys/jwks.controller';
 import type { RoleKeys } from '#infrastructure/keys/role-keys';
 import { SIGNING_ALGORITHMS } from '#protocol/jwt';
-import { ADMIN_SCOPE } from '../admin/operator-authentication.js';
+import { ADMIN_SCOPE } from '../admin/operator.js';
 import { oauthPaths } from './paths.js';
 
 const HOUR = 3600;

@@ -6,22 +6,23 @@ import { GrantView } from './account/grant-view.js';
 import { Backchannel } from './backchannel/backchannel.js';
 import { WaitingRequests } from './backchannel/waiting-requests.js';
 import { Webhook } from './backchannel/webhook.js';
-import { AccountLinksController } from './consent/account-links.controller.js';
 import { Accounts } from './consent/accounts.js';
 import { ConsentInteraction } from './consent/consent-interaction.js';
 import { ConsentController } from './consent/consent.controller.js';
 import { Consent } from './consent/consent.js';
 import { Identities } from './consent/identities.js';
 import { RequestView } from './consent/request-view.js';
+import { CONSOLE } from './console/parts.js';
 import { Delegation } from './delegation/delegation.js';
 import { TokenExchange } from './delegation/token-exchange.js';
+import { DIRECTORY } from './directory/parts.js';
+import { EVIDENCE } from './evidence/parts.js';
 import { Changes } from './feed/changes.js';
 import { PeerController } from './feed/peer.controller.js';
 import { ResourceFeed } from './feed/resource-feed.js';
 import { Revocations } from './feed/revocations.js';
 import { AccessTokens } from './grants/access-tokens.js';
 import { AoatIssuer } from './grants/aoat-issuer.js';
-import { GrantsController } from './grants/grants.controller.js';
 import { Grants } from './grants/grants.js';
 import { PresentedTokens } from './grants/presented-tokens.js';
 import { TokenEndpoints } from './grants/token-endpoints.js';
@@ -30,15 +31,15 @@ import { MetadataDocuments } from './oauth-clients/metadata-documents.js';
 import { Offers } from './oauth-clients/offers.js';
 import { OpenRegistration } from './oauth-clients/open-registration.js';
 import { ScopeRequests } from './oauth-clients/scope-requests.js';
-import { PoliciesController } from './policies/policies.controller.js';
-import { PolicyRegistry } from './policies/policy-registry.js';
-import { PolicyStore } from './policies/policy-store.js';
+import { POLICIES } from './policies/parts.js';
 import { Prompts } from './proposals/prompts.js';
 import { Proposals } from './proposals/proposals.js';
 import { PushedRequests } from './proposals/pushed-requests.js';
 import { WorkloadClients } from './proposals/workload-clients.js';
 import { Registration } from './registration.js';
 import { Resources } from './resources.js';
+
+const PARTS = [POLICIES, DIRECTORY, EVIDENCE, CONSOLE];
 
 /** The authorization server's side: from a proposal, through consent, to a token and the policy that enforces it. */
 @Module({})
@@ -48,10 +49,8 @@ export class OperationAuthorizationModule {
       controllers: [
         AccountController,
         ConsentController,
-        AccountLinksController,
-        GrantsController,
         PeerController,
-        PoliciesController,
+        ...PARTS.flatMap(({ controllers = [] }) => controllers),
       ],
       providers: [
         ...[Registration, WorkloadClients, PushedRequests, Proposals, Prompts],
@@ -61,7 +60,8 @@ export class OperationAuthorizationModule {
         ...[TokenExchange, Delegation],
         ...[GrantCalls, GrantView],
         ...[Grants, AoatIssuer, AccessTokens, PresentedTokens, TokenEndpoints],
-        ...[PolicyRegistry, PolicyStore, Resources],
+        Resources,
+        ...PARTS.flatMap(({ providers = [] }) => providers),
         ...[Changes, ResourceFeed, Revocations],
       ],
     });

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { Access, Caller } from '#infrastructure/http/access';
 import { parse } from '#protocol/problem';
 import { label } from '#protocol/text';
-import type { Operator } from '../admin/operator-authentication.js';
+import type { Operator } from '../admin/operator.js';
 import { Users } from './users.js';
 
 const reference = z.object({ subject: label(255) });

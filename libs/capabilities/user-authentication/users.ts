@@ -7,7 +7,7 @@ import { issuedTo } from '#protocol/id-token';
 import { PEER_PATHS } from '#protocol/peer';
 import { Problem } from '#protocol/problem';
 import { epochSeconds } from '#protocol/time';
-import type { Operator } from '../admin/operator-authentication.js';
+import type { Operator } from '../admin/operator.js';
 import { AuditLog } from '../audit/audit-log.js';
 import { DisabledUserRow } from './storage.js';
 import { type Account, type UserRegistry, USERS } from './user-registry.js';

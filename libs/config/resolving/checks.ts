@@ -18,7 +18,7 @@ export function checkComposition(name: string, type: RoleType, role: RoleSetting
   const refuse = (path: Path, why: string): void =>
     findings.conflict(placeIn(name, path, findings), `is false, but the role "${name}" ${why}; remove this setting`);
   for (const capability of CAPABILITY_NAMES) {
-    const key = camelCase(capability) as keyof Capabilities;
+    const key = camelCase(capability) as Exclude<keyof Capabilities, 'admin'>;
     const isListed = role.capabilities.includes(capability);
     if (role.config[key].enabled === false && (isListed || (names.includes(capability) && capability !== 'audit')))
       refuse([key, 'enabled'], `${isListed ? 'lists' : 'needs'} the capability ${capability}`);

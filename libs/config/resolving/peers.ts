@@ -53,6 +53,7 @@ export function peersOf(settings: Settings, findings: Findings): Peer[] {
         endpoints: { ...(own && partsOf(type, own).includes('agent-idp') && { issueWit }), ...endpoints },
         trustDomain: peer?.trustDomain ?? settings.infrastructures.trustDomain,
         trustEmail: peer?.trustEmail ?? own?.trustEmail ?? false,
+        regulated: peer?.regulated ?? role?.regulated,
       },
     ];
   });

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { admin } from './capabilities/admin.js';
 import { audit } from './capabilities/audit.js';
 import { oauthClients } from './capabilities/oauth-clients.js';
 import { gateway } from './capabilities/gateway.js';
@@ -17,6 +18,7 @@ export const capabilitiesSchema = section({
   workloadIdentity,
   operationAuthorization,
   audit,
+  admin,
   gateway,
 });
 

@@ -8,6 +8,7 @@ import { flag, httpUrl, issuerUrl, name, port, section, trustDomain } from './va
 const party = {
   type: z.enum(ROLE_TYPES).optional().describe('Needed when the name holds none of the six.'),
   displayName: z.string().max(100).optional().describe("Shown on pages; by default the issuer's host."),
+  regulated: flag.optional().describe('For a resource server: `true` makes a change to it wait for a second operator.'),
   trustEmail: flag
     .optional()
     .describe('For a user IdP: `true` lets an email that it has verified identify a person across IdPs.'),

@@ -6,7 +6,7 @@ import { Access, Caller } from '#infrastructure/http/access';
 import { At } from '#infrastructure/http/endpoints';
 import { invalidRequest, parse } from '#protocol/problem';
 import { label } from '#protocol/text';
-import type { Operator } from '../../admin/operator-authentication.js';
+import type { Operator } from '../../admin/operator.js';
 import { Identities, type Link } from './identities.js';
 
 const identity = label(512).regex(/^[^|]+\|./, 'must look like <IdP issuer>|<sub>');

@@ -11,7 +11,9 @@ import {
 import { Role } from '#config/role';
 import { AOAT_TYPE } from '#protocol/aoat';
 import { splitScopes } from '#protocol/scopes';
-import { ADMIN_SCOPE } from '../../admin/operator-authentication.js';
+import { claimsOf } from '../../admin/operator-authentication.js';
+import { ADMIN_SCOPE } from '../../admin/operator.js';
+import { Operators } from '../../admin/operators/operators.js';
 import { AuditLog } from '../../audit/audit-log.js';
 import { asOAuthError } from '../../oauth2-server/error-responses.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
@@ -34,6 +36,7 @@ export class AccessTokens {
     private readonly aoats: AoatIssuer,
     private readonly clientTokens: ClientTokens,
     private readonly audit: AuditLog,
+    private readonly operators: Operators,
     server: OAuth2Server,
   ) {
     const { tokenExpirySeconds } = role.capabilities.oauthClients;
@@ -116,6 +119,10 @@ export class AccessTokens {
       jwt.header = { typ: AOAT_TYPE };
       jwt.payload = await asOAuthError('invalid_grant', () => this.aoats.issue(token.grantId, clientId));
     } else {
+      Object.assign(
+        jwt.payload,
+        claimsOf(await this.operators.withRoles({ operatorId: clientId, isPerson: false, groups: [] })),
+      );
       const details = { clientId, tokenId: token.jti, audience: String(token.aud), scope: token.scope };
       await this.audit.record({ type: 'management_token.issued', outcome: 'success', details });
     }

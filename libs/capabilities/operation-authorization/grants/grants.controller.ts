@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { Access, Caller } from '#infrastructure/http/access';
 import { At } from '#infrastructure/http/endpoints';
 import { parse, Problem } from '#protocol/problem';
-import type { Operator } from '../../admin/operator-authentication.js';
+import type { Operator } from '../../admin/operator.js';
 import { Revocations } from '../feed/revocations.js';
 import { type Approved, Grants } from './grants.js';
 

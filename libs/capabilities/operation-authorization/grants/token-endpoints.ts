@@ -4,7 +4,7 @@ import type { Client, KoaContextWithOIDC } from 'oidc-provider';
 import { ACCESS_TOKEN_TYPE } from '#protocol/client-token';
 import { Problem } from '#protocol/problem';
 import { splitScopes } from '#protocol/scopes';
-import { ADMIN_SCOPE } from '../../admin/operator-authentication.js';
+import { ADMIN_SCOPE } from '../../admin/operator.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { Revocations } from '../feed/revocations.js';
 import { type Approved, Grants } from './grants.js';

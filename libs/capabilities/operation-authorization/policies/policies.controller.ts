@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { Access, Caller } from '#infrastructure/http/access';
 import { At } from '#infrastructure/http/endpoints';
 import { invalidRequest, parse } from '#protocol/problem';
-import type { Operator } from '../../admin/operator-authentication.js';
+import type { Operator } from '../../admin/operator.js';
 import { PolicyRegistry } from './policy-registry.js';
 
 const ROUTE_WORDS = ['register', 'get', 'delete', 'validate', 'evaluate', 'list'];

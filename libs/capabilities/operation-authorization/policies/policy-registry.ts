@@ -7,7 +7,7 @@ import type { Decision } from '#policy/instance';
 import { PolicyError, type PolicyFault } from '#policy/policy-error';
 import type { AuditEvent } from '#protocol/audit-record';
 import { invalidRequest, Problem } from '#protocol/problem';
-import type { Operator } from '../../admin/operator-authentication.js';
+import type { Operator } from '../../admin/operator.js';
 import { AuditLog } from '../../audit/audit-log.js';
 import { Changes } from '../feed/changes.js';
 import { Resources } from '../resources.js';

@@ -8,7 +8,7 @@ import { parse } from '#protocol/problem';
 import { agentContext } from '#protocol/proposal';
 import { label } from '#protocol/text';
 import { workloadKey } from '#protocol/workload-key';
-import type { Operator } from '../../admin/operator-authentication.js';
+import type { Operator } from '../../admin/operator.js';
 import type { WorkloadRow } from '../storage.js';
 import type { Agent } from './agent-authentication.js';
 import { type NewWorkload, statusOf, Workloads } from './workloads.js';

@@ -15,7 +15,7 @@ import type { AgentContext } from '#protocol/proposal';
 import { CLOCK_SKEW, dateOf, epochSeconds } from '#protocol/time';
 import { WIT_TYPE } from '#protocol/wit';
 import type { WorkloadKey } from '#protocol/workload-key';
-import type { Operator } from '../../admin/operator-authentication.js';
+import type { Operator } from '../../admin/operator.js';
 import { AuditLog } from '../../audit/audit-log.js';
 import { WorkloadRow } from '../storage.js';
 import type { Agent } from './agent-authentication.js';

@@ -1,0 +1,5 @@
+import type { Command } from 'commander';
+
+export function addGrant(program: Command): void {
+  void program;
+}
