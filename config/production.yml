@@ -96,6 +96,12 @@ open-agent-auth:
         client-secret: ${OPERATOR_SECRET}
         grant-types: [client_credentials]
         scopes: [admin]
+      - client-id: oaa-cli
+        client-name: The oaa command
+        token-endpoint-auth-method: none
+        redirect-uris: ['http://127.0.0.1/callback']
+        grant-types: [authorization_code, 'urn:ietf:params:oauth:grant-type:device_code']
+        scopes: [admin]
 
 ---
 spring.config.activate.on-profile: resource-server

@@ -7,6 +7,7 @@ export async function failureToOpen(url: string): Promise<void> {
   try {
     const { BROWSER: command } = process.env;
     const child: ChildProcess = command ? spawn(command, [url], { stdio: 'ignore', detached: true }) : await open(url);
+    child.unref();
     const [status] = child.exitCode === null ? ((await once(child, 'exit')) as unknown[]) : [child.exitCode];
     if (status !== 0) return;
   } catch {

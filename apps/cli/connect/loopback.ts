@@ -19,13 +19,14 @@ const liquid = new Liquid({
   extname: '.html',
   outputEscape: 'escape',
   jsTruthy: true,
-  globals: { site: 'oaa connect' },
 });
 
 /** Listens for the person's browser on a free port (RFC 8252 §7.3), and gives the origin. */
-export async function listenOnLoopback(visit: (url: URL) => Promise<Reply>): Promise<string> {
+export async function listenOnLoopback(site: string, visit: (url: URL) => Promise<Reply>): Promise<string> {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
+  // Neither the listener nor a browser's idle connection keeps the process alive.
+  server.unref().on('connection', (socket) => socket.unref());
   const host = `127.0.0.1:${(server.address() as AddressInfo).port}`;
 
   const answer = async ({ method, headers, url: target }: IncomingMessage, response: ServerResponse): Promise<void> => {
@@ -40,7 +41,7 @@ export async function listenOnLoopback(visit: (url: URL) => Promise<Reply>): Pro
     }
     const reply = await visit(url);
     if ('redirect' in reply) return void response.writeHead(303, { Location: reply.redirect }).end();
-    const page = (await liquid.renderFile('notice', reply)) as string;
+    const page = (await liquid.renderFile('notice', reply, { globals: { site } })) as string;
     response.writeHead(reply.status, { 'Content-Type': 'text/html; charset=utf-8' }).end(page);
   };
   server.on('request', (request, response) => void answer(request, response).catch(() => response.destroy()));

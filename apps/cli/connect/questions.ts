@@ -52,7 +52,7 @@ export class Questions {
 
   /** A call that is made again finds the question that it raised before. */
   async about(target: Description, terms: Terms): Promise<Question> {
-    const origin = await (this.origin ??= listenOnLoopback((url) => this.visit(url)));
+    const origin = await (this.origin ??= listenOnLoopback('oaa connect', (url) => this.visit(url)));
     const key = canonicalJson(terms);
     const earlier = this.byTerms.get(key);
     if (earlier) return earlier;

@@ -1,6 +1,6 @@
 import { REQUEST_APPROVAL_HEADER } from '#protocol/management';
 import { revealLines } from '#protocol/text';
-import { credentialsFor } from './credentials.js';
+import { endpointOf, tokenFor } from './credentials.js';
 import { EXIT, Failure } from './failure.js';
 import { type OutputOptions, show } from './output.js';
 
@@ -52,13 +52,17 @@ export function showChange<T>(options: OutputOptions, answer: T | Pending, text:
 export class Api {
   private constructor(
     readonly endpoint: string,
-    private readonly token: () => Promise<string>,
+    private readonly token: () => string | Promise<string>,
     private readonly timeout: number,
   ) {}
 
   static open(options: ApiOptions): Api {
-    const { endpoint, token } = credentialsFor(options);
-    return new Api(endpoint, token, options.timeout);
+    const endpoint = endpointOf(options);
+    return new Api(endpoint, () => tokenFor(endpoint), options.timeout);
+  }
+
+  static withToken(endpoint: string, token: string, { timeout }: ApiOptions): Api {
+    return new Api(endpoint, () => token, timeout);
   }
 
   /** Another role's API, by its name or issuer; with none, the first of `types` that the platform has. */

@@ -14,12 +14,8 @@ import { Operators } from './operators/operators.js';
 export class AdminModule {
   static forRole({ keepsOperators }: { keepsOperators: boolean }): DynamicModule {
     return capability(AdminModule, {
-      providers: [
-        OperatorAuthentication,
-        ManagementRoutes,
-        ...(keepsOperators ? [OperatorActions, ChangeRequests, ApprovalActions] : []),
-      ],
-      shares: [Management, ...(keepsOperators ? [Operators, TwoPersonRule] : [])],
+      providers: [ManagementRoutes, ...(keepsOperators ? [OperatorActions, ChangeRequests, ApprovalActions] : [])],
+      shares: [Management, OperatorAuthentication, ...(keepsOperators ? [Operators, TwoPersonRule] : [])],
     });
   }
 }

@@ -20,6 +20,7 @@ const claims = z.object({
   scope: z.string().default(''),
   /** A client's token has none, and a person's has `<IdP issuer>|<sub>`. */
   person: z.string().optional(),
+  sid: z.string().optional(),
   groups: z.array(z.string()).default([]),
   roles: z.array(z.string()).default([]),
 });
@@ -42,6 +43,7 @@ const challenge = (): Problem =>
 @Injectable()
 export class OperatorAuthentication {
   private readonly issuers: ReadonlyMap<string, KeySource>;
+  private isSessionLive?: (id: string) => Promise<boolean>;
 
   constructor(
     private readonly role: Role,
@@ -66,6 +68,10 @@ export class OperatorAuthentication {
     });
   }
 
+  useSessions(isLive: (id: string) => Promise<boolean>): void {
+    this.isSessionLive = isLive;
+  }
+
   async required(request: Request): Promise<Operator> {
     const operator = await this.identify(request);
     if (!operator) throw challenge();
@@ -76,7 +82,7 @@ export class OperatorAuthentication {
     const token = bearerToken(request);
     if (!token) return undefined;
     const invalid = (detail: string): Problem => unauthenticated('Bearer error="invalid_token"', detail);
-    const { sub, aud, scope, person, groups, roles } = await orFail(
+    const { sub, aud, scope, person, sid, groups, roles } = await orFail(
       verifyJwt(token, ACCESS_TOKEN, ({ iss }) => this.issuers.get(iss)),
       ({ message }) => invalid(message),
     );
@@ -86,8 +92,9 @@ export class OperatorAuthentication {
       const headers = { 'WWW-Authenticate': `Bearer error="insufficient_scope", scope="${ADMIN_SCOPE}"` };
       throw new Problem(403, 'insufficient_scope', `the access token lacks the scope ${ADMIN_SCOPE}`, { headers });
     }
+    if (sid !== undefined && !(await this.isSessionLive?.(sid))) throw invalid('the sign-in has ended');
     const holder = { operatorId: person ?? sub, isPerson: person !== undefined, groups };
     // The authorization server knows the roles as they are now. Any other goes by the token.
-    return (await this.operators?.withRoles(holder)) ?? { ...holder, roles };
+    return { ...((await this.operators?.withRoles(holder)) ?? { ...holder, roles }), session: sid };
   }
 }

@@ -29,6 +29,8 @@ export interface Operator {
   /** As a person's IdP named them at sign-in. */
   readonly groups: readonly string[];
   readonly roles: readonly string[];
+  /** The sign-in that gave a person their token. */
+  readonly session?: string;
   /** The second person, while an approved change is carried out. */
   readonly approvedBy?: string;
   /** The emergency access that the operator is acting under. */
@@ -56,9 +58,7 @@ export function may(operator: Operator, permission: Permission, resource: string
 
 export function forbidden(permission: Permission, resource: string | null): Problem {
   const kinds = [...PERMISSIONS].filter(([, allowed]) => allowed.includes(permission)).map(([kind]) => kind);
-  const roles = kinds.flatMap((kind) =>
-    /admin|auditor/.test(kind) ? kind : resource ? `${kind}:${resource}` : [],
-  );
+  const roles = kinds.flatMap((kind) => (/admin|auditor/.test(kind) ? kind : resource ? `${kind}:${resource}` : []));
   return new Problem(403, 'forbidden', `this needs the operator role ${roles.join(' or ')}`);
 }
 

@@ -4,6 +4,8 @@ import type { PresetClient } from '#config/schema/capabilities/oauth2-server';
 import { StartupError } from '#config/startup-error';
 import { boundedFetch } from '#outbound/bounded-fetch';
 
+export const DEVICE_CODE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
+
 /** The configured clients, and no more of OAuth than they need between them. */
 export function presetConfiguration(role: Role): Configuration {
   const { enabled, clients: listed } = role.capabilities.oauth2Server.autoRegisterClients;

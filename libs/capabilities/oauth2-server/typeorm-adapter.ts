@@ -24,7 +24,7 @@ export class TypeOrmAdapter implements Adapter {
   ) {
     this.scope = { role, model };
     // A client that polls is owed expired_token, and not the answer to a request that never was.
-    this.afterlife = model === 'BackchannelAuthenticationRequest' ? 3600 : 0;
+    this.afterlife = ['BackchannelAuthenticationRequest', 'DeviceCode'].includes(model) ? 3600 : 0;
   }
 
   async upsert(id: string, payload: AdapterPayload, expiresIn?: number): Promise<void> {
@@ -35,7 +35,7 @@ export class TypeOrmAdapter implements Adapter {
       .values({
         ...key,
         sealed: this.masterKey.seal(payload, this.contextOf(key.id)),
-        uid: payload.uid ?? null,
+        uid: payload.uid ?? (payload.userCode === undefined ? null : this.uidOf(payload.userCode)),
         grantId: payload.grantId ?? null,
         expiresAt: dateOf(
           expiresIn === undefined ? Number(payload[CLIENT_EXPIRY]) : epochSeconds() + expiresIn + this.afterlife,
@@ -57,9 +57,8 @@ export class TypeOrmAdapter implements Adapter {
     return this.findBy({ uid });
   }
 
-  /** Only the device flow has user codes, and it is not switched on. */
-  findByUserCode(): Promise<undefined> {
-    return Promise.resolve(undefined);
+  findByUserCode(userCode: string): Promise<AdapterPayload | undefined> {
+    return this.findBy({ uid: this.uidOf(userCode) });
   }
 
   async consume(id: string): Promise<void> {
@@ -93,6 +92,11 @@ export class TypeOrmAdapter implements Adapter {
   /** Most ids are bearer secrets, so only their hashes are stored. */
   private keyOf(id: string): { role: string; model: string; id: string } {
     return { ...this.scope, id: hash(id) };
+  }
+
+  /** A user code is short enough to be guessed from a plain hash. */
+  private uidOf(userCode: string): string {
+    return this.masterKey.mac(`user code ${userCode}`);
   }
 
   private contextOf(hashedId: string): string {

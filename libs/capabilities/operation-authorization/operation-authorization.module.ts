@@ -31,6 +31,9 @@ import { MetadataDocuments } from './oauth-clients/metadata-documents.js';
 import { Offers } from './oauth-clients/offers.js';
 import { OpenRegistration } from './oauth-clients/open-registration.js';
 import { ScopeRequests } from './oauth-clients/scope-requests.js';
+import { OperatorLoginController } from './operator-login/operator-login.controller.js';
+import { OperatorSessions } from './operator-login/operator-sessions.js';
+import { SetupController } from './operator-login/setup.controller.js';
 import { POLICIES } from './policies/parts.js';
 import { Prompts } from './proposals/prompts.js';
 import { Proposals } from './proposals/proposals.js';
@@ -50,6 +53,8 @@ export class OperationAuthorizationModule {
         AccountController,
         ConsentController,
         PeerController,
+        OperatorLoginController,
+        SetupController,
         ...PARTS.flatMap(({ controllers = [] }) => controllers),
       ],
       providers: [
@@ -60,7 +65,7 @@ export class OperationAuthorizationModule {
         ...[TokenExchange, Delegation],
         ...[GrantCalls, GrantView],
         ...[Grants, AoatIssuer, AccessTokens, PresentedTokens, TokenEndpoints],
-        Resources,
+        ...[Resources, OperatorSessions],
         ...PARTS.flatMap(({ providers = [] }) => providers),
         ...[Changes, ResourceFeed, Revocations],
       ],

@@ -8,6 +8,7 @@ import { oauthPaths } from '../../oauth2-server/paths.js';
 import { saveOAuthGrant } from '../grants/oauth-grant.js';
 import { OpenRegistration } from '../oauth-clients/open-registration.js';
 import { ScopeRequests } from '../oauth-clients/scope-requests.js';
+import { isOperatorClient, OPERATOR_LOGIN_PATH } from '../operator-login/operator-client.js';
 import { Proposals } from '../proposals/proposals.js';
 import { PROPOSAL_PARAM } from '../proposals/pushed-requests.js';
 import type { GrantRow, ProposalRow } from '../storage.js';
@@ -40,7 +41,8 @@ export class ConsentInteraction {
       configuration: {
         interactions: {
           policy: [new interactionPolicy.Prompt({ name: 'consent', requestable: true }, always)],
-          url: (_ctx, { uid }) => `${role.basePath}${CONSENT_PATH}/${uid}`,
+          url: ({ oidc }, { uid }) =>
+            `${role.basePath}${isOperatorClient(oidc.client) ? OPERATOR_LOGIN_PATH : CONSENT_PATH}/${uid}`,
         },
         // The provider would fall back on a grant that this client was given earlier.
         loadExistingGrant: ({ oidc }) => oidc.provider.Grant.find(oidc.result?.consent?.grantId ?? ''),

@@ -3,10 +3,11 @@ import { decodeJwt, decodeProtectedHeader } from 'jose';
 import type { Client, KoaContextWithOIDC } from 'oidc-provider';
 import { ACCESS_TOKEN_TYPE } from '#protocol/client-token';
 import { Problem } from '#protocol/problem';
-import { splitScopes } from '#protocol/scopes';
-import { ADMIN_SCOPE } from '../../admin/operator.js';
+import { may } from '../../admin/operator.js';
+import { Operators } from '../../admin/operators/operators.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { Revocations } from '../feed/revocations.js';
+import { isOperatorClient } from '../operator-login/operator-client.js';
 import { type Approved, Grants } from './grants.js';
 import { PresentedTokens } from './presented-tokens.js';
 
@@ -24,6 +25,7 @@ export class TokenEndpoints {
     private readonly tokens: PresentedTokens,
     private readonly grants: Grants,
     private readonly revocations: Revocations,
+    private readonly operators: Operators,
     server: OAuth2Server,
   ) {
     // These two are asked about refresh tokens, the only ones that the provider reads itself.
@@ -69,7 +71,11 @@ export class TokenEndpoints {
 
   /** The holder, whoever delegated to it, or an operator's client. */
   private async mayManage(client: Client, approved: Approved): Promise<boolean> {
-    if (splitScopes(client.scope).includes(ADMIN_SCOPE)) return true;
+    // A public operator client proves nothing, and any other may do only what its roles allow.
+    if (isOperatorClient(client) && client.clientAuthMethod !== 'none') {
+      const operator = await this.operators.withRoles({ operatorId: client.clientId, isPerson: false, groups: [] });
+      return may(operator, 'operate', approved.grant.resource);
+    }
     const line = [approved, ...(await this.grants.findAll(approved.grant.ancestors))];
     return line.some(({ proposal }) => proposal.proposer.clientId === client.clientId);
   }

@@ -13,6 +13,7 @@ import { asOAuthError } from '../../oauth2-server/error-responses.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { Revocations } from '../feed/revocations.js';
 import { Grants } from '../grants/grants.js';
+import { isOperatorClient } from '../operator-login/operator-client.js';
 import { proposalEvent } from '../proposals/proposal-event.js';
 
 /** Access and refresh tokens for ordinary clients. */
@@ -34,7 +35,7 @@ export class ClientTokens {
         enabledJWA: { dPoPSigningAlgValues: [...DPOP_ALGORITHMS] },
         features: { dPoP: { enabled: true } },
         ttl: { RefreshToken: ({ oidc }) => Math.max(1, oidc.entities.Grant?.remainingTTL ?? 0) },
-        issueRefreshToken: (_ctx, client) => client.grantTypeAllowed('refresh_token'),
+        issueRefreshToken: (_ctx, client) => client.grantTypeAllowed('refresh_token') && !isOperatorClient(client),
         rotateRefreshToken: (ctx) => asOAuthError('invalid_grant', () => this.rotate(ctx)),
       },
       onCreated: ({ RefreshToken, Grant }) => {

@@ -3,11 +3,13 @@ import { decodeJwt } from 'jose';
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import { Role } from '#config/role';
 import { WORKLOAD_ALGORITHMS } from '#protocol/workload-key';
+import { ADMIN_SCOPE } from '../../admin/operator.js';
 import { asOAuthError } from '../../oauth2-server/error-responses.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { oauthPaths } from '../../oauth2-server/paths.js';
 import { OPERATION_SCOPE } from '../grants/oauth-grant.js';
 import { ScopeRequests } from '../oauth-clients/scope-requests.js';
+import { isOperatorClient } from '../operator-login/operator-client.js';
 import { Proposals } from './proposals.js';
 import { workloadOf } from './workload-clients.js';
 
@@ -21,7 +23,7 @@ export class PushedRequests {
     private readonly proposals: Proposals,
     private readonly scopeRequests: ScopeRequests,
     server: OAuth2Server,
-    role: Role,
+    private readonly role: Role,
   ) {
     const path = oauthPaths(role).par;
     server.extend({
@@ -42,6 +44,12 @@ export class PushedRequests {
       oidc,
       oidc: { params = {} },
     } = ctx;
+    if (isOperatorClient(oidc.client)) {
+      Object.assign(params, { scope: ADMIN_SCOPE, resource: this.role.issuer, [PROPOSAL_PARAM]: undefined });
+      return;
+    }
+    if (oidc.route === 'device_authorization')
+      throw new errors.UnauthorizedClient('only an operator client can use a device code');
     const workloadId = workloadOf(oidc.client);
     if (!workloadId) {
       // Or a client could name another's proposal as its own.

@@ -15,7 +15,15 @@ const presetClient = section({
   redirectUris: z.array(redirectUri).default([]).describe('A loopback URI matches with any port.'),
   postLogoutRedirectUris: z.array(redirectUri).default([]).describe('Where the client may send people after sign-out.'),
   grantTypes: z
-    .array(z.enum(['authorization_code', 'client_credentials', 'refresh_token', 'implicit']))
+    .array(
+      z.enum([
+        'authorization_code',
+        'client_credentials',
+        'refresh_token',
+        'implicit',
+        'urn:ietf:params:oauth:grant-type:device_code',
+      ]),
+    )
     .default(['authorization_code'])
     .describe('The grants that the client may use.'),
   responseTypes: z
