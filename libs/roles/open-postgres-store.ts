@@ -18,7 +18,7 @@ export async function openPostgresStore(
 ): Promise<OpenStore> {
   const log = createLog(monitoringSchema.parse({}));
   const database = await openDatabase(infrastructuresSchema.parse({ database: { url } }), PLATFORM_STORAGE, log);
-  const role = { name: resource, issuer: resource };
+  const role = { name: resource, issuer: resource, type: 'resource-server' } as const;
   const store = new DatabaseStore(role.name, database.dataSource, new AuditLog(role, database.dataSource));
   const chores = [
     startSweeping(database.dataSource, [role], log),

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { DataSource, EntityManager } from 'typeorm';
 import type { Role } from '#config/role';
 import { type AuditEvent, type AuditRecord, chainLink } from '#protocol/audit-record';
+import { INSERT_ROWS, rowOf } from './record-rows.js';
 
 interface Head {
   readonly id: string;
@@ -18,7 +19,7 @@ export class AuditLog {
 
   /** @param onCommitted is told of each record once its transaction has committed */
   constructor(
-    private readonly role: Pick<Role, 'name' | 'issuer'>,
+    private readonly role: Pick<Role, 'name' | 'issuer' | 'type'>,
     private readonly database: DataSource,
     private readonly onCommitted?: (record: AuditRecord) => void,
   ) {
@@ -51,25 +52,14 @@ export class AuditLog {
       const link = chainLink(record);
       prev = link.hash;
       records.push(record);
-      return {
-        ...link,
-        seq,
-        id: record.id,
-        type: event.type,
-        outcome: event.outcome,
-        user_id: event.user,
-        agent: event.agent,
-        grant_id: event.grant,
-      };
+      return rowOf(record, link, this.role.type === 'resource-server');
     });
     await transaction.query(
       `WITH head AS (
-         INSERT INTO oaa_audit_chains (id, role, seq, hash) VALUES ($1, $2, $3, $4)
+         INSERT INTO oaa_audit_chains (id, role, seq, hash) VALUES ($3, $1, $4, $5)
          ON CONFLICT (id) DO UPDATE SET seq = excluded.seq, hash = excluded.hash)
-       INSERT INTO oaa_audit_records (chain, role, time, seq, id, type, outcome, user_id, agent, grant_id, body, hash)
-       SELECT $1, $2, $5, * FROM json_to_recordset($6) AS r(
-         seq bigint, id uuid, type text, outcome text, user_id text, agent text, grant_id text, body text, hash text)`,
-      [head.id, this.role.name, seq, prev, common.time, JSON.stringify(rows)],
+       ${INSERT_ROWS}`,
+      [this.role.name, JSON.stringify(rows), head.id, seq, prev],
     );
     const { queryRunner } = transaction;
     if (this.onCommitted && queryRunner)

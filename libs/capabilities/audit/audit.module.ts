@@ -4,8 +4,7 @@ import { Database } from '#infrastructure/database/database';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { capability } from '../capability.js';
 import { AuditLog } from './audit-log.js';
-import { AuditQueries } from './audit-queries.js';
-import { AuditController } from './audit.controller.js';
+import { QUERIES } from './queries/parts.js';
 
 function auditLogOf(role: Role, database: Database, log: Log): AuditLog {
   const { enabled, provider } = role.capabilities.audit;
@@ -17,9 +16,9 @@ function auditLogOf(role: Role, database: Database, log: Log): AuditLog {
 export class AuditModule {
   static forRole(): DynamicModule {
     return capability(AuditModule, {
-      controllers: [AuditController],
-      providers: [AuditQueries],
-      shares: [{ provide: AuditLog, useFactory: auditLogOf, inject: [Role, Database, LOG] }],
+      controllers: QUERIES.controllers,
+      providers: QUERIES.providers,
+      shares: [{ provide: AuditLog, useFactory: auditLogOf, inject: [Role, Database, LOG] }, ...(QUERIES.shares ?? [])],
     });
   }
 }

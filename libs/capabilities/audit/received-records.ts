@@ -1,9 +1,11 @@
 import type { EntityManager } from 'typeorm';
 import { z } from 'zod';
+import type { Peer } from '#config/role';
 import { hash } from '#protocol/hash';
 import { parseStrictJson } from '#protocol/json';
 import { invalidRequest, parse } from '#protocol/problem';
 import { label } from '#protocol/text';
+import { INSERT_ROWS, rowOf } from './record-rows.js';
 
 const name = label(512).optional();
 
@@ -27,22 +29,18 @@ export type ReceivedRecord = z.output<typeof record>;
 export async function keepRecords(
   transaction: EntityManager,
   role: string,
-  issuer: string,
+  { issuer, type }: Peer,
   bodies: readonly string[],
 ): Promise<ReceivedRecord[]> {
   const records = bodies.map((body) => ({ ...parse(record, parseStrictJson(Buffer.from(body))), body }));
   if (records.some((each) => each.issuer !== issuer)) throw invalidRequest('a peer can ship only its own records');
-  const rows = records.map(({ id, chain, seq, time, type, outcome, user, agent, grant, body }) => {
-    return { id, chain, seq, time, type, outcome, user_id: user, agent, grant_id: grant, body, hash: hash(body) };
-  });
-  const inserted = await transaction.query<{ id: string }[]>(
-    `INSERT INTO oaa_audit_records (role, chain, seq, id, time, type, outcome, user_id, agent, grant_id, body, hash)
-     SELECT $1, * FROM json_to_recordset($2) AS r(
-       chain uuid, seq bigint, id uuid, time timestamptz, type text, outcome text, user_id text, agent text,
-       grant_id text, body text, hash text)
-     ON CONFLICT DO NOTHING RETURNING id`,
-    [role, JSON.stringify(rows)],
+  const rows = records.map((each) =>
+    rowOf(each, { body: each.body, hash: hash(each.body) }, type === 'resource-server'),
   );
+  const inserted = await transaction.query<{ id: string }[]>(`${INSERT_ROWS} ON CONFLICT DO NOTHING RETURNING id`, [
+    role,
+    JSON.stringify(rows),
+  ]);
   const fresh = new Set(inserted.map(({ id }) => id));
   return records.filter(({ id }) => fresh.delete(id));
 }

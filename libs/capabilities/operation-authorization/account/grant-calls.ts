@@ -32,9 +32,9 @@ export class GrantCalls {
     private readonly database: Database,
   ) {}
 
-  receive({ issuer }: Peer, bodies: readonly string[]): Promise<void> {
+  receive(peer: Peer, bodies: readonly string[]): Promise<void> {
     return this.database.transaction(async (transaction) => {
-      const records = await keepRecords(transaction, this.role.name, issuer, bodies);
+      const records = await keepRecords(transaction, this.role.name, peer, bodies);
       const rows = records
         .flatMap((record) => call.safeParse(record).data ?? [])
         .map(({ id, time, type, grant, details }) => {
@@ -55,7 +55,7 @@ export class GrantCalls {
          SELECT $1, call.* FROM json_to_recordset($3) AS call(
            id uuid, grant_id uuid, time timestamptz, outcome text, operation text, code text, amount numeric, currency text)
          JOIN oaa_grants own ON own.role = $1 AND own.id = call.grant_id AND own.resource = $2`,
-        [this.role.name, issuer, JSON.stringify(rows)],
+        [this.role.name, peer.issuer, JSON.stringify(rows)],
       );
     });
   }
