@@ -17,6 +17,7 @@ export default {
   },
   globalSetup: '<rootDir>/test/support/postgres-start.mjs',
   globalTeardown: '<rootDir>/test/support/postgres-stop.mjs',
+  testSequencer: '<rootDir>/test/support/slowest-first.mjs',
   maxWorkers: 2,
   workerIdleMemoryLimit: '1GB',
   testTimeout: 90_000,

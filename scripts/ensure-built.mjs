@@ -43,7 +43,7 @@ if (!(process.argv.includes('--prepare') && existsSync('node_modules/.bin/nest')
     inputs: ['package-lock.json'],
     notice: 'Installing dependencies...',
     command:
-      'npm ci --no-dry-run --include=dev --include=optional --ignore-scripts --no-audit --no-fund --loglevel=error',
+      'npm ci --prefer-offline --no-dry-run --include=dev --include=optional --ignore-scripts --no-audit --no-fund --loglevel=error',
   });
 }
 if (process.argv.includes('--install-only')) process.exit(0);
