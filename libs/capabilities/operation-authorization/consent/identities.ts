@@ -70,10 +70,10 @@ export class Identities {
   }
 
   /** Says whether there was such a link. */
-  unlink(link: Link): Promise<boolean> {
+  unlink(link: Link, by: AuditEvent['details'] = { by: 'user' }): Promise<boolean> {
     return this.database.transaction(async (transaction) => {
       const { affected } = await transaction.delete(AccountLinkRow, { role: this.role.name, ...link });
-      if (affected) await this.audit.append(transaction, eventOf('account.unlinked', link, { by: 'user' }));
+      if (affected) await this.audit.append(transaction, eventOf('account.unlinked', link, by));
       return Boolean(affected);
     });
   }

@@ -1,5 +1,6 @@
 import type { Parts } from '../../capability.js';
-import { AccountLinksController } from '../consent/account-links.controller.js';
-import { GrantsController } from '../grants/grants.controller.js';
+import { GrantActions } from './grant-actions.js';
+import { GrantDirectory } from './grant-directory.js';
+import { LinkActions } from './link-actions.js';
 
-export const DIRECTORY: Parts = { controllers: [AccountLinksController, GrantsController], providers: [] };
+export const DIRECTORY: Parts = { providers: [GrantDirectory, GrantActions, LinkActions] };
