@@ -1,6 +1,7 @@
 import { adminStorage } from '#capabilities/admin/storage';
 import { auditStorage } from '#capabilities/audit/storage';
 import { oauth2ServerStorage } from '#capabilities/oauth2-server/storage';
+import { policyStorage } from '#capabilities/operation-authorization/policies/storage';
 import { operationAuthorizationStorage } from '#capabilities/operation-authorization/storage';
 import { userAuthenticationStorage } from '#capabilities/user-authentication/storage';
 import { workloadIdentityStorage } from '#capabilities/workload-identity/storage';
@@ -15,5 +16,6 @@ export const PLATFORM_STORAGE: readonly Storage[] = [
   userAuthenticationStorage,
   workloadIdentityStorage,
   operationAuthorizationStorage,
+  policyStorage,
   adminStorage,
 ];

@@ -92,17 +92,6 @@ export class GrantRow {
   @Field('timestamptz') expiresAt!: Date;
 }
 
-@Entity('oaa_policies')
-export class PolicyRow {
-  @Field('text', { primary: true }) role!: string;
-  @Field('text', { primary: true }) id!: string;
-  @Field('json') policy!: StoredPolicy;
-  @Field('text', { nullable: true }) resource!: string | null;
-  @Field('boolean') template!: boolean;
-  @Field('text', { nullable: true }) description!: string | null;
-  @Field('timestamptz') createdAt!: Date;
-}
-
 @Entity('oaa_policy_modules')
 export class ModuleRow {
   @Field('text', { primary: true }) role!: string;
@@ -151,7 +140,7 @@ export class GrantCallRow {
 }
 
 export const operationAuthorizationStorage: Storage = {
-  entities: [ProposalRow, GrantRow, PolicyRow, ModuleRow, RevocationRow, AccountLinkRow, SignOutRow, GrantCallRow],
+  entities: [ProposalRow, GrantRow, ModuleRow, RevocationRow, AccountLinkRow, SignOutRow, GrantCallRow],
   migrations: [
     sqlMigration(
       'OperationAuthorization1797724800005',

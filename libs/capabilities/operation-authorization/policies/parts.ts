@@ -1,6 +1,11 @@
 import type { Parts } from '../../capability.js';
-import { PoliciesController } from './policies.controller.js';
+import { PolicyChangeActions } from './policy-change-actions.js';
+import { PolicyChanges } from './policy-changes.js';
+import { PolicyReadActions } from './policy-read-actions.js';
 import { PolicyRegistry } from './policy-registry.js';
 import { PolicyStore } from './policy-store.js';
+import { PolicyTrials } from './policy-trials.js';
 
-export const POLICIES: Parts = { controllers: [PoliciesController], providers: [PolicyRegistry, PolicyStore] };
+export const POLICIES: Parts = {
+  providers: [PolicyRegistry, PolicyStore, PolicyChanges, PolicyReadActions, PolicyChangeActions, PolicyTrials],
+};

@@ -1,93 +1,70 @@
-import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
-import type { Repository } from 'typeorm';
+import { Injectable } from '@nestjs/common';
+import { type FindOptionsWhere, In, LessThan, MoreThan, type Repository } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
-import { PolicyEvaluator } from '#policy/evaluator';
-import type { Decision } from '#policy/instance';
-import { PolicyError, type PolicyFault } from '#policy/policy-error';
-import type { AuditEvent } from '#protocol/audit-record';
 import { invalidRequest, Problem } from '#protocol/problem';
-import type { Operator } from '../../admin/operator.js';
-import { AuditLog } from '../../audit/audit-log.js';
-import { Changes } from '../feed/changes.js';
-import { Resources } from '../resources.js';
-import { PolicyRow, type StoredPolicy } from '../storage.js';
-import { PolicyStore } from './policy-store.js';
+import type { StoredPolicy } from '../storage.js';
+import { PolicyRow, PolicyVersionRow } from './storage.js';
 
-export interface Source {
-  readonly rego: string;
-  readonly template: boolean;
+type Reach = 'everywhere' | readonly string[];
+
+export interface Versioned {
+  readonly version: number;
+  readonly policy: StoredPolicy;
 }
 
-export interface NewPolicy extends Source {
-  readonly policyId: string;
-  readonly resource?: string;
-  readonly description?: string;
+export function inForce(row: PolicyRow): Versioned | undefined {
+  if (row.resource === null) return undefined;
+  return row.shadow ? (row.standIn ?? undefined) : row;
 }
 
 /** The policies that operators register. */
 @Injectable()
-export class PolicyRegistry implements OnApplicationShutdown {
+export class PolicyRegistry {
   private readonly rows: Repository<PolicyRow>;
-  private readonly evaluator = new PolicyEvaluator();
+  private readonly history: Repository<PolicyVersionRow>;
 
   constructor(
     private readonly role: Role,
-    private readonly store: PolicyStore,
-    private readonly resources: Resources,
-    private readonly changes: Changes,
-    private readonly audit: AuditLog,
     database: Database,
   ) {
     this.rows = database.getRepository(PolicyRow);
+    this.history = database.getRepository(PolicyVersionRow);
   }
 
-  onApplicationShutdown(): Promise<void> {
-    return this.evaluator.close();
-  }
-
-  async register(
-    operator: Operator,
-    { policyId: id, rego, template, resource, description }: NewPolicy,
-  ): Promise<PolicyRow> {
-    if (template && resource !== undefined)
-      throw invalidRequest('a policy guards a resource or is a template, not both');
-    const row: PolicyRow = {
-      role: this.role.name,
-      id,
-      resource: resource === undefined ? null : this.resources.get(resource).issuer,
-      policy: await this.store.add(id, rego, template),
-      template,
-      description: description ?? null,
-      createdAt: new Date(),
-    };
-    await this.changes.publish(async (transaction) => {
-      if (await transaction.existsBy(PolicyRow, { role: row.role, id })) {
-        throw new Problem(409, 'conflict', `the policy "${id}" exists already; delete it first, or use another id`);
-      }
-      await transaction.insert<object>(PolicyRow, row);
-      await this.audit.append(transaction, eventOf('policy.registered', row, operator));
-    });
-    return row;
+  find(id: string): Promise<PolicyRow | null> {
+    return this.rows.findOneBy({ role: this.role.name, id });
   }
 
   async get(id: string): Promise<PolicyRow> {
-    const row = await this.rows.findOneBy({ role: this.role.name, id });
+    const row = await this.find(id);
     if (!row) throw new Problem(404, 'not_found', `there is no policy "${id}"`);
     return row;
   }
 
-  async delete(operator: Operator, id: string): Promise<void> {
-    const row = await this.get(id);
-    await this.changes.publish(async (transaction) => {
-      const { affected } = await transaction.delete(PolicyRow, { role: row.role, id });
-      if (affected) await this.audit.append(transaction, eventOf('policy.deleted', row, operator));
-    });
+  list(reach: Reach, take: number, after = ''): Promise<PolicyRow[]> {
+    return this.rows.find({ where: { ...this.within(reach), id: MoreThan(after) }, order: { id: 'ASC' }, take });
+  }
+
+  async version(id: string, version: number): Promise<PolicyVersionRow> {
+    const row = await this.history.findOneBy({ role: this.role.name, id, version });
+    if (!row) throw new Problem(404, 'not_found', `the policy "${id}" has no version ${version}`);
+    return row;
+  }
+
+  /** Newest first. */
+  versions(id: string, reach: Reach, take: number, after?: number): Promise<PolicyVersionRow[]> {
+    const where = { ...this.within(reach), id, ...(after !== undefined && { version: LessThan(after) }) };
+    return this.history.find({ where, order: { version: 'DESC' }, take });
+  }
+
+  async at(resource: string): Promise<{ enforced: Versioned[]; shadows: Versioned[] }> {
+    const rows = await this.rows.find({ where: { role: this.role.name, resource }, order: { id: 'ASC' } });
+    return { enforced: rows.flatMap((row) => inForce(row) ?? []), shadows: rows.filter(({ shadow }) => shadow) };
   }
 
   async guarding(resource: string): Promise<StoredPolicy[]> {
-    const rows = await this.rows.find({ where: { role: this.role.name, resource }, order: { id: 'ASC' } });
-    return rows.map(({ policy }) => policy);
+    return (await this.at(resource)).enforced.map(({ policy }) => policy);
   }
 
   async template(id: string): Promise<StoredPolicy> {
@@ -96,25 +73,7 @@ export class PolicyRegistry implements OnApplicationShutdown {
     return row.policy;
   }
 
-  async faultsOf({ rego, template }: Source): Promise<readonly PolicyFault[]> {
-    try {
-      await this.store.compile(rego, template);
-      return [];
-    } catch (error) {
-      if (error instanceof PolicyError) return error.faults;
-      throw error;
-    }
+  private within(reach: Reach): FindOptionsWhere<Pick<PolicyRow, 'role' | 'resource'>> {
+    return { role: this.role.name, ...(reach !== 'everywhere' && { resource: In(reach) }) };
   }
-
-  async evaluate(which: string | Source, input: unknown): Promise<Decision> {
-    if (typeof which !== 'string')
-      return this.evaluator.evaluate(await this.store.compile(which.rego, which.template), input);
-    const { policy } = await this.get(which);
-    return this.evaluator.evaluate({ ...policy, wasm: await this.store.module(policy.moduleHash) }, input);
-  }
-}
-
-function eventOf(type: string, { id, policy, resource, template }: PolicyRow, { operatorId }: Operator): AuditEvent {
-  const details = { operator: operatorId, policyId: id, policyHash: policy.sourceHash, resource, template };
-  return { type, outcome: 'success', details };
 }
