@@ -1,4 +1,4 @@
-import { DataSource, MigrationExecutor } from 'typeorm';
+import { DataSource, type EntityManager, MigrationExecutor } from 'typeorm';
 import type { Infrastructures } from '#config/schema/infrastructures';
 import { StartupError } from '#config/startup-error';
 import type { Log } from '../monitoring/log.js';
@@ -8,16 +8,23 @@ import type { Storage } from './storage.js';
 /** Any number will do, as long as every replica uses the same. */
 const MIGRATION_LOCK = 0x6f6161;
 
+export const MIGRATIONS_TABLE = 'oaa_migrations';
+
 export interface OpenDatabase {
   readonly dataSource: DataSource;
   close(): Promise<void>;
 }
 
-/** Connects to PostgreSQL, or with no URL starts the embedded one, and brings the tables up to date. */
+/**
+ * Connects to PostgreSQL, or with no URL starts the embedded one, and brings the tables up to date.
+ *
+ * @param use for `backup`, the tables are left as they are, and a query may take as long as it needs
+ */
 export async function openDatabase(
   { database: { url, poolSize }, dataDir }: Infrastructures,
   storage: readonly Storage[],
   log: Log,
+  use: 'service' | 'backup' = 'service',
 ): Promise<OpenDatabase> {
   const where = url === undefined ? `in ${dataDir}` : `at ${addressOf(url)}`;
   const embedded = url === undefined ? await startEmbeddedDatabase(dataDir) : undefined;
@@ -26,10 +33,10 @@ export async function openDatabase(
     // The embedded database is a single connection: a query outside an open transaction waits for that to end.
     ...(embedded
       ? { ...embedded.connection, poolSize: 1, extra: { idleTimeoutMillis: 0 }, connectTimeoutMS: 30_000 }
-      : { url, poolSize, connectTimeoutMS: 5000, extra: { query_timeout: 30_000 } }),
+      : { url, poolSize, connectTimeoutMS: 5000, extra: use === 'service' ? { query_timeout: 30_000 } : {} }),
     entities: storage.flatMap(({ entities }) => entities),
     migrations: storage.flatMap(({ migrations }) => migrations),
-    migrationsTableName: 'oaa_migrations',
+    migrationsTableName: MIGRATIONS_TABLE,
     installExtensions: false,
     poolErrorHandler: (err: unknown) => log.warn({ err }, 'a database connection was lost'),
   });
@@ -39,7 +46,7 @@ export async function openDatabase(
   };
   try {
     await dataSource.initialize();
-    await migrate(dataSource);
+    if (use === 'service') await dataSource.transaction(migrate);
     return { dataSource, close };
   } catch (error) {
     await close();
@@ -48,12 +55,14 @@ export async function openDatabase(
   }
 }
 
-/** Under a lock, so that replicas which start together migrate once. */
-async function migrate(dataSource: DataSource): Promise<void> {
-  await dataSource.transaction(async (manager) => {
-    await manager.query('SELECT pg_advisory_xact_lock($1)', [MIGRATION_LOCK]);
-    await new MigrationExecutor(dataSource, manager.queryRunner).executePendingMigrations();
-  });
+/** Held until the transaction ends, so that replicas which start together migrate once. */
+export async function lockSchema(transaction: EntityManager): Promise<void> {
+  await transaction.query('SELECT pg_advisory_xact_lock($1)', [MIGRATION_LOCK]);
+}
+
+export async function migrate(transaction: EntityManager): Promise<void> {
+  await lockSchema(transaction);
+  await new MigrationExecutor(transaction.dataSource, transaction.queryRunner).executePendingMigrations();
 }
 
 /** The URL without its password. */
