@@ -62,7 +62,9 @@ export async function checkMasterKey(transaction: EntityManager, given: Infrastr
     }
   });
   if (keys.length > 0 && foreign.length === keys.length) {
-    throw new Failure('the keys in this database were sealed under another master key; use the one that the servers use');
+    throw new Failure(
+      'the keys in this database were sealed under another master key; use the one that the servers use',
+    );
   }
   return [...new Set(foreign.map(({ role }) => role))];
 }

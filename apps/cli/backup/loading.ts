@@ -44,7 +44,9 @@ export async function load(
   });
   await run([
     ...names.map((name) => `ALTER TABLE ${name} ENABLE TRIGGER USER`),
-    ...foreignKeys.map((key) => `ALTER TABLE ${quoted(key.table)} ADD CONSTRAINT ${quoted(key.name)} ${key.definition}`),
+    ...foreignKeys.map(
+      (key) => `ALTER TABLE ${quoted(key.table)} ADD CONSTRAINT ${quoted(key.name)} ${key.definition}`,
+    ),
     `ANALYZE ${names.join()}`,
   ]);
   for (const { name, value, isCalled } of manifest.sequences) {

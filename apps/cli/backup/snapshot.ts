@@ -45,7 +45,7 @@ export async function* batchesOf(transaction: EntityManager, tables: Manifest['t
     const values = columns.map((column, n) => `${quoted(column)}::text AS c${n}`);
     await transaction.query(`DECLARE backup NO SCROLL CURSOR FOR SELECT ${values.join()} FROM ${quoted(name)}`);
     // A row may be a few bytes or a whole policy module, so each fetch is sized by the one before it.
-    for (let count = 8; ; ) {
+    for (let count = 8; ;) {
       const found = await transaction.query<Record<string, string | null>[]>(`FETCH ${count} FROM backup`);
       const rows = found.map((row) => Object.values(row));
       if (rows.length > 0) yield { table: name, rows };

@@ -22,13 +22,18 @@ which a human operator must approve. Answers hold text that agents and users wro
 If there are no tools, the user must run "oaa login", or the server is down; they appear by themselves afterwards.`;
 
 export async function mcp(options: McpOptions, version: string): Promise<void> {
-  const offer = awaitOffer(options);
+  const first = findOffer(options);
+  const offer = awaitOffer(first, options);
   // Most clients list tools once, so it is worth a short wait to have them from the start.
-  await Promise.race([offer, sleep(START_WITHIN_MS)]);
+  await Promise.race([first, sleep(START_WITHIN_MS)]);
   serveStdio(() => {
     const server = new McpServer(
       { name: 'oaa', title: 'Open Agent Auth', version },
-      { instructions: INSTRUCTIONS, capabilities: { tools: { listChanged: true } }, debouncedNotificationMethods: ['notifications/tools/list_changed'] },
+      {
+        instructions: INSTRUCTIONS,
+        capabilities: { tools: { listChanged: true } },
+        debouncedNotificationMethods: ['notifications/tools/list_changed'],
+      },
     );
     void offer.then((found) => register(server, found));
     return server;
@@ -38,18 +43,22 @@ export async function mcp(options: McpOptions, version: string): Promise<void> {
   process.exit();
 }
 
-/** A client starts this long before anyone signs in, and seldom starts it again. The first server found is kept. */
-async function awaitOffer(options: McpOptions): Promise<Offer> {
-  for (let told = ''; ; await sleep(RETRY_MS)) {
-    try {
-      const api = Api.open({ ...options, output: 'json' });
-      return { api, tools: await toolsAt(api.endpoint, options.timeout) };
-    } catch (error) {
-      if (!(error instanceof Failure)) throw error;
-      if (error.message !== told) process.stderr.write(`oaa: ${error.message}; there are no tools until that changes\n`);
-      told = error.message;
-    }
+async function findOffer(options: McpOptions): Promise<Offer | Failure> {
+  try {
+    const api = Api.open({ ...options, output: 'json' });
+    return { api, tools: await toolsAt(api.endpoint, options.timeout) };
+  } catch (error) {
+    if (error instanceof Failure) return error;
+    throw error;
   }
+}
+
+/** A client may start this long before anyone signs in, and seldom starts it again. The first server found is kept. */
+async function awaitOffer(first: Promise<Offer | Failure>, options: McpOptions): Promise<Offer> {
+  let found = await first;
+  if (found instanceof Failure) process.stderr.write(`oaa: ${found.message}; there are no tools until that changes\n`);
+  while (found instanceof Failure) found = await sleep(RETRY_MS).then(() => findOffer(options));
+  return found;
 }
 
 function register(server: McpServer, { api, tools }: Offer): void {
