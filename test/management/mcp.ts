@@ -61,7 +61,7 @@ export function mcpSuite(demo) {
     });
 
     test('a requested change has no effect until a person approves it', async () => {
-      const id = 'https://idp.example/a?b|mcp';
+      const id = `${demo.asUserIdp}|a?b`;
       const roles = async () => (await admin.get('/operators')).body.operators.find((each) => each.id === id)?.roles;
       const answer = textOf(await call('operators_set', { id, roles: ['auditor'] }));
       const [, request] = /^Nothing has changed yet[^]*oaa approve accept (\S+)/.exec(answer);
