@@ -7,6 +7,7 @@ import { OrdinaryClient } from '../support/ordinary-client';
 import { OutsideClient, send } from '../support/outside-client';
 import { Visitor } from '../support/visitor';
 import { accessSuite } from './access';
+import { mcpSuite } from './mcp';
 import { twoPersonSuite } from './two-person';
 
 const OPERATORS = 'OPEN_AGENT_AUTH_ROLES_AUTHORIZATION_SERVER_CONFIG_ADMIN_OPERATORS_0';
@@ -157,3 +158,4 @@ test('a change of roles holds at once, and configured operators cannot be change
 
 describe('access', () => accessSuite(demo));
 describe('the two-person rule', () => twoPersonSuite(demo));
+describe('oaa mcp', () => mcpSuite(demo));

@@ -1,9 +1,10 @@
-import { generateKeyPairSync } from 'node:crypto';
+import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:https';
 import { json } from 'node:stream/consumers';
 import forge from 'node-forge';
 import { Listener } from '#infrastructure/edge/listener';
+import { localhostCertificate } from '../support/certificate';
 import { createDatabase } from '../support/database';
 import { eventually, oaa, scratchFile } from '../support/oaa';
 import { freePortBase } from '../support/ports.mjs';
@@ -14,17 +15,9 @@ const issuer = `https://localhost:${port}`;
 
 const newKey = () => generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey;
 const pemOf = (key, options = {}) => key.export({ type: 'pkcs8', format: 'pem', ...options });
-const key = newKey();
-const forgeKey = forge.pki.privateKeyFromPem(pemOf(key));
-const made = forge.pki.createCertificate();
-made.publicKey = forge.pki.setRsaPublicKey(forgeKey.n, forgeKey.e);
-made.validity.notAfter = new Date(Date.now() + 86_400_000);
-made.setSubject([{ name: 'commonName', value: 'localhost' }]);
-made.setIssuer(made.subject.attributes);
-made.setExtensions([{ name: 'subjectAltName', altNames: [{ type: 2, value: 'localhost' }] }]);
-made.sign(forgeKey, forge.md.sha256.create());
-
-const ca = forge.pki.certificateToPem(made);
+const { key: pem, cert: ca } = localhostCertificate();
+const key = createPrivateKey(pem);
+const [forgeKey, made] = [forge.pki.privateKeyFromPem(pem), forge.pki.certificateFromPem(ca)];
 const store = forge.asn1.toDer(forge.pkcs12.toPkcs12Asn1(forgeKey, made, 'changeit', { algorithm: '3des' }));
 const storeFile = scratchFile('keystore.p12', Buffer.from(store.getBytes(), 'binary'));
 const STORE = { 'key-store': `file:${storeFile}`, 'key-store-password': 'changeit', 'key-store-type': 'PKCS12' };
