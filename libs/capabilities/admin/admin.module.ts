@@ -3,6 +3,7 @@ import { capability } from '../capability.js';
 import { ApprovalActions } from './approvals/approval-actions.js';
 import { ChangeRequests } from './approvals/change-requests.js';
 import { TwoPersonRule } from './approvals/two-person-rule.js';
+import { KeyActions } from './key-actions.js';
 import { ManagementRoutes } from './management-routes.js';
 import { Management } from './management.js';
 import { OperatorAuthentication } from './operator-authentication.js';
@@ -14,7 +15,11 @@ import { Operators } from './operators/operators.js';
 export class AdminModule {
   static forRole({ keepsOperators }: { keepsOperators: boolean }): DynamicModule {
     return capability(AdminModule, {
-      providers: [ManagementRoutes, ...(keepsOperators ? [OperatorActions, ChangeRequests, ApprovalActions] : [])],
+      providers: [
+        ManagementRoutes,
+        KeyActions,
+        ...(keepsOperators ? [OperatorActions, ChangeRequests, ApprovalActions] : []),
+      ],
       shares: [Management, OperatorAuthentication, ...(keepsOperators ? [Operators, TwoPersonRule] : [])],
     });
   }

@@ -54,13 +54,18 @@ export class SignIn {
       expectedNonce: openid.randomNonce(),
       pkceCodeVerifier: openid.randomPKCECodeVerifier(),
     };
-    const url = openid.buildAuthorizationUrl(await this.client(), {
+    const client = await this.client();
+    // Operator roles may be given to groups. An IdP may refuse a scope that it does not know, but not a claim.
+    const asksForGroups =
+      this.role.type === 'authorization-server' && client.serverMetadata().claims_parameter_supported;
+    const url = openid.buildAuthorizationUrl(client, {
       redirect_uri: this.trips.redirectUri,
       scope: 'openid profile email',
       state: checks.expectedState,
       nonce: checks.expectedNonce,
       code_challenge: await openid.calculatePKCECodeChallenge(checks.pkceCodeVerifier),
       code_challenge_method: 'S256',
+      ...(asksForGroups && { claims: JSON.stringify({ id_token: { groups: null } }) }),
       ...(again && { prompt: 'login' }),
     });
     await this.depart(checks.expectedState, { checks, returnTo }, request, response);

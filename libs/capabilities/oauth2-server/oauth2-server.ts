@@ -25,6 +25,7 @@ import { type ErrorHook, explainErrors, renderErrorPage, runErrorHooks } from '.
 import { allowLoopbackRedirects } from './loopback.js';
 import { presetConfiguration } from './preset-clients.js';
 import { ArtifactRow } from './storage.js';
+import { StoredClients } from './stored-clients.js';
 import { TypeOrmAdapter } from './typeorm-adapter.js';
 
 /** What another capability adds to this role's provider. */
@@ -51,6 +52,7 @@ export class OAuth2Server implements OnModuleInit {
     private readonly browser: Browser,
     private readonly pages: Pages,
     private readonly routeTable: RouteTable,
+    private readonly storedClients: StoredClients,
     @Inject(LOG) private readonly log: Log,
     edge: Edge,
   ) {
@@ -104,12 +106,14 @@ export class OAuth2Server implements OnModuleInit {
     const base: Configuration = {
       ...baseConfiguration(role, this.keys, this.browser, masterKey.mac(`cookies ${role.name}`)),
       ...presetConfiguration(role),
-      adapter: (model) => this.adapterFor(model),
+      adapter: (model) =>
+        model === 'Client' ? this.storedClients.behind(this.adapterFor(model)) : this.adapterFor(model),
       renderError: (ctx, out, error) => renderErrorPage(this.pages, ctx, out, error),
     };
     const configuration = this.extensions.map((extension) => extension.configuration).reduce(merge, base);
     const provider = Object.assign(new Provider(role.issuer, configuration), { proxy: true });
     allowLoopbackRedirects(provider);
+    this.storedClients.checkSecretsFor(provider);
     explainErrors(provider, this.log);
     runErrorHooks(provider, new Map(this.extensions.flatMap(({ afterError = {} }) => Object.entries(afterError))));
     for (const { onCreated } of this.extensions) onCreated?.(provider);

@@ -61,6 +61,16 @@ export class TypeOrmAdapter implements Adapter {
     return this.findBy({ uid: this.uidOf(userCode) });
   }
 
+  /** Every live object, in the order of the hashes of their ids, from after the hash given. */
+  async *all(after: string): AsyncGenerator<AdapterPayload> {
+    for (let last: string | undefined = after; last !== undefined;) {
+      const where = { ...this.scope, id: MoreThan(last), expiresAt: MoreThan(new Date()) };
+      const rows: ArtifactRow[] = await this.rows.find({ where, order: { id: 'ASC' }, take: 200 });
+      for (const { id, sealed } of rows) yield this.masterKey.open(sealed, this.contextOf(id)) as AdapterPayload;
+      last = rows.at(-1)?.id;
+    }
+  }
+
   async consume(id: string): Promise<void> {
     const { affected } = await this.rows.update(
       { ...this.keyOf(id), consumedAt: IsNull() },

@@ -23,13 +23,21 @@ export class IdentityProvider {
         { method: 'GET', path: `${logout}/success`, access: ['anyone'] },
       ],
       configuration: {
-        claims: { openid: ['sub'], email: ['email', 'email_verified'], profile: ['name', 'preferred_username'] },
+        claims: {
+          openid: ['sub'],
+          email: ['email', 'email_verified'],
+          profile: ['name', 'preferred_username'],
+          groups: ['groups'],
+        },
+        clientAuthMethods: ['none'],
         // An agent hands its ID token on to servers that cannot call userinfo, so the claims must be in the token.
         conformIdTokenClaims: false,
-        findAccount: (_ctx, subject) => this.account(subject),
+        findAccount: ({ oidc }, subject, token) =>
+          this.account(subject, token ? (token as { authTime?: number }).authTime : oidc.session?.loginTs),
         interactions: { policy: loginOnly(), url: (_ctx, { uid }) => `${role.basePath}/login/${uid}` },
-        loadExistingGrant: grantRequestedScopes,
+        loadExistingGrant: (ctx) => grantRequested(role, ctx),
         features: {
+          claimsParameter: { enabled: true },
           rpInitiatedLogout: {
             enabled: true,
             logoutSource: (ctx) => this.render(ctx, 'logout', logoutForm(logout, ctx)),
@@ -41,11 +49,11 @@ export class IdentityProvider {
     });
   }
 
-  private async account(subject: string): Promise<Account | undefined> {
+  private async account(subject: string, signedInAt?: number): Promise<Account | undefined> {
     const user = await this.users.find(subject);
-    if (!user) return undefined;
+    if (!user || (signedInAt !== undefined && (await this.users.hasNewPassword(subject, signedInAt)))) return undefined;
     const email = user.email === undefined ? {} : { email: user.email, email_verified: user.emailVerified ?? false };
-    const claims = { sub: subject, name: user.name, preferred_username: user.username, ...email };
+    const claims = { sub: subject, name: user.name, preferred_username: user.username, groups: user.groups, ...email };
     return { accountId: subject, claims: () => claims };
   }
 
@@ -66,9 +74,14 @@ function loginOnly(): interactionPolicy.DefaultPolicy {
   return policy;
 }
 
-async function grantRequestedScopes({ oidc }: KoaContextWithOIDC): Promise<Grant> {
+async function grantRequested({ peers }: Role, { oidc }: KoaContextWithOIDC): Promise<Grant> {
   const grant = new oidc.provider.Grant({ accountId: oidc.account?.accountId, clientId: oidc.client?.clientId });
   grant.addOIDCScope([...oidc.requestParamScopes].join(' '));
+  // An authorization server may ask for groups by name. Any other client needs the scope, and gets no claim by name.
+  const origin = URL.parse(String(oidc.params?.redirect_uri))?.origin;
+  if (peers.some(({ type, issuer }) => type === 'authorization-server' && new URL(issuer).origin === origin)) {
+    grant.addOIDCClaims(['groups']);
+  }
   await grant.save();
   return grant;
 }

@@ -37,13 +37,14 @@ export class LocalLoginController {
   ): Promise<void> {
     const account = await this.form.submit(body, response, stepTo(returnTo));
     if (!account) return;
-    const { subject: id, name, email, emailVerified = false } = account;
+    const { subject: id, name, email, emailVerified = false, groups } = account;
     const user = {
       issuer: this.role.issuer,
       id,
       name,
       email,
       emailVerified,
+      groups,
       signedInAt: epochSeconds(),
       authentication: 'password',
     } as const;

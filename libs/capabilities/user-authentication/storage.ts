@@ -7,6 +7,8 @@ export class UserRow {
   @Field('text', { primary: true }) subject!: string;
   @Field('text') username!: string;
   @Field('text') passwordHash!: string;
+  /** Sign-ins from before this count no more. */
+  @Field('timestamptz', { nullable: true }) passwordChangedAt!: Date | null;
   @Field('text', { nullable: true }) name!: string | null;
   @Field('text', { nullable: true }) email!: string | null;
   @Field('boolean') emailVerified!: boolean;
@@ -21,6 +23,26 @@ export class DisabledUserRow {
   @Field('timestamptz') disabledAt!: Date;
 }
 
+/** Kept so that the configuration cannot give the subject to someone else. */
+@Entity('oaa_deleted_users')
+export class DeletedUserRow {
+  @Field('text', { primary: true }) role!: string;
+  @Field('text', { primary: true }) subject!: string;
+}
+
+@Entity('oaa_groups')
+export class GroupRow {
+  @Field('text', { primary: true }) role!: string;
+  @Field('text', { primary: true }) name!: string;
+}
+
+@Entity('oaa_group_members')
+export class GroupMemberRow {
+  @Field('text', { primary: true }) role!: string;
+  @Field('text', { primary: true }) name!: string;
+  @Field('text', { primary: true }) subject!: string;
+}
+
 @Entity('oaa_login_failures')
 export class LoginFailureRow {
   @Field('text', { primary: true }) role!: string;
@@ -31,17 +53,23 @@ export class LoginFailureRow {
 }
 
 export const userAuthenticationStorage: Storage = {
-  entities: [UserRow, DisabledUserRow, LoginFailureRow],
+  entities: [UserRow, DisabledUserRow, DeletedUserRow, GroupRow, GroupMemberRow, LoginFailureRow],
   migrations: [
     sqlMigration(
       'UserAuthentication1797724800003',
       `CREATE TABLE oaa_users (
-         role text, subject text, username text NOT NULL, password_hash text NOT NULL, name text, email text,
-         email_verified boolean NOT NULL, preset boolean NOT NULL,
+         role text, subject text COLLATE "C", username text NOT NULL, password_hash text NOT NULL, name text, email text,
+         email_verified boolean NOT NULL, preset boolean NOT NULL, password_changed_at timestamptz,
          PRIMARY KEY (role, subject), UNIQUE (role, username) DEFERRABLE INITIALLY DEFERRED);
        CREATE TABLE oaa_disabled_users (
          role text, subject text, disabled_at timestamptz NOT NULL,
          PRIMARY KEY (role, subject));
+       CREATE TABLE oaa_deleted_users (role text, subject text, PRIMARY KEY (role, subject));
+       CREATE TABLE oaa_groups (role text, name text COLLATE "C", PRIMARY KEY (role, name));
+       CREATE TABLE oaa_group_members (
+         role text, name text, subject text COLLATE "C",
+         PRIMARY KEY (role, name, subject));
+       CREATE INDEX ON oaa_group_members (role, subject);
        CREATE TABLE oaa_login_failures (
          role text, id text, failures integer NOT NULL, retry_at timestamptz NOT NULL, expires_at timestamptz NOT NULL,
          PRIMARY KEY (role, id));

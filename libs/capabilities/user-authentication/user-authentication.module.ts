@@ -3,14 +3,17 @@ import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { capability } from '../capability.js';
 import { configuredUsers } from './configured-users.js';
+import { GroupActions } from './group-actions.js';
+import { Groups } from './groups.js';
 import { IdentityProvider } from './identity-provider.js';
 import { LocalLoginController } from './local-login.controller.js';
 import { LoginForm } from './login-form.js';
 import { LoginController } from './login.controller.js';
 import { PasswordLogin } from './password-login.js';
 import { PeerClientsController } from './peer-clients.controller.js';
+import { UserActions } from './user-actions.js';
+import { UserDirectory } from './user-directory.js';
 import { APP_USERS, type UserRegistry, USERS } from './user-registry.js';
-import { UsersController } from './users.controller.js';
 import { Users } from './users.js';
 
 const users = {
@@ -24,11 +27,12 @@ export class UserAuthenticationModule {
   /** @param forOthers makes the role an IdP; otherwise people sign in to the role itself */
   static forRole({ forOthers }: { forOthers: boolean }): DynamicModule {
     return capability(UserAuthenticationModule, {
-      controllers: [
-        UsersController,
-        ...(forOthers ? [LoginController, PeerClientsController] : [LocalLoginController]),
+      controllers: forOthers ? [LoginController, PeerClientsController] : [LocalLoginController],
+      providers: [
+        ...[users, Users, PasswordLogin, LoginForm],
+        ...[UserDirectory, UserActions, Groups, GroupActions],
+        ...(forOthers ? [IdentityProvider] : []),
       ],
-      providers: [users, Users, PasswordLogin, LoginForm, ...(forOthers ? [IdentityProvider] : [])],
     });
   }
 }

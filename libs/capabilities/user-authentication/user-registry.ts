@@ -5,6 +5,8 @@ export interface Account {
   readonly name?: string;
   readonly email?: string;
   readonly emailVerified?: boolean;
+  /** For the `groups` claim, beside those that operators put the user in. */
+  readonly groups?: readonly string[];
 }
 
 /** Where a role finds its users. Slowing down guesses is done for it. */

@@ -1,20 +1,20 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { type EntityManager, MoreThanOrEqual } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { type Mailbox, Outbox } from '#infrastructure/outbox';
-import type { AuditEvent } from '#protocol/audit-record';
-import { issuedTo } from '#protocol/id-token';
 import { PEER_PATHS } from '#protocol/peer';
-import { Problem } from '#protocol/problem';
-import { epochSeconds } from '#protocol/time';
+import { dateOf, epochSeconds } from '#protocol/time';
 import type { Operator } from '../admin/operator.js';
 import { AuditLog } from '../audit/audit-log.js';
-import { DisabledUserRow } from './storage.js';
+import { Groups } from './groups.js';
+import { DisabledUserRow, UserRow } from './storage.js';
+import { noSuchUser, userEvent } from './user-event.js';
 import { type Account, type UserRegistry, USERS } from './user-registry.js';
 
 const NOTICE_KEPT_MS = 365 * 86_400_000;
 
-/** The registry's users, less those whom an operator has disabled. */
+/** The registry's users with their groups, less those whom an operator has disabled. */
 @Injectable()
 export class Users implements UserRegistry {
   private readonly notices: Mailbox<{ sub: string; disabled_at: number }>;
@@ -24,6 +24,7 @@ export class Users implements UserRegistry {
     private readonly role: Role,
     private readonly database: Database,
     private readonly audit: AuditLog,
+    private readonly groups: Groups,
     outbox: Outbox,
   ) {
     this.notices = outbox.toAuthorizationServers(PEER_PATHS.userRevocations);
@@ -37,48 +38,47 @@ export class Users implements UserRegistry {
     return this.ifEnabled(await this.registry.find(subject));
   }
 
+  /** Whether an operator has set the user's password since this sign-in, in epoch seconds. */
+  hasNewPassword(subject: string, signedInAt: number): Promise<boolean> {
+    const passwordChangedAt = MoreThanOrEqual(dateOf(signedInAt + 1));
+    return this.database.manager.existsBy(UserRow, { role: this.role.name, subject, passwordChangedAt });
+  }
+
   /** Stops the user from signing in and ends their grants. Says whether the authorization server has confirmed that. */
   async disable(subject: string, operator: Operator): Promise<boolean> {
-    const event = await this.eventOf('user.disabled', subject, operator);
+    if (!(await this.registry.find(subject))) throw noSuchUser();
     await this.database.transaction(async (transaction) => {
-      await transaction.upsert(DisabledUserRow, { role: this.role.name, subject, disabledAt: new Date() }, [
-        'role',
-        'subject',
-      ]);
-      await this.notices.add(
-        transaction,
-        subject,
-        { sub: subject, disabled_at: epochSeconds() },
-        new Date(Date.now() + NOTICE_KEPT_MS),
-      );
-      await this.audit.append(transaction, event);
+      const row = { role: this.role.name, subject, disabledAt: new Date() };
+      await transaction.upsert(DisabledUserRow, row, ['role', 'subject']);
+      await this.signOut(transaction, subject);
+      await this.audit.append(transaction, userEvent('user.disabled', this.role, subject, operator));
     });
-    return this.notices.confirm(subject);
+    return this.confirmSignOut(subject);
   }
 
   /** The grants that were ended stay ended. */
   async enable(subject: string, operator: Operator): Promise<void> {
-    const event = await this.eventOf('user.enabled', subject, operator);
+    if (!(await this.registry.find(subject))) throw noSuchUser();
     await this.database.transaction(async (transaction) => {
       const { affected } = await transaction.delete(DisabledUserRow, { role: this.role.name, subject });
-      if (affected) await this.audit.append(transaction, event);
+      if (affected) await this.audit.append(transaction, userEvent('user.enabled', this.role, subject, operator));
     });
+  }
+
+  /** Tells the authorization server to end the user's grants, and their sign-ins until now. */
+  signOut(transaction: EntityManager, subject: string): Promise<void> {
+    const notice = { sub: subject, disabled_at: epochSeconds() };
+    return this.notices.add(transaction, subject, notice, new Date(Date.now() + NOTICE_KEPT_MS));
+  }
+
+  confirmSignOut(subject: string): Promise<boolean> {
+    return this.notices.confirm(subject);
   }
 
   private async ifEnabled(account: Account | undefined): Promise<Account | undefined> {
     if (!account) return undefined;
-    return (await this.database.manager.existsBy(DisabledUserRow, { role: this.role.name, subject: account.subject }))
-      ? undefined
-      : account;
-  }
-
-  private async eventOf(type: string, id: string, { operatorId }: Operator): Promise<AuditEvent> {
-    if (!(await this.registry.find(id))) throw new Problem(404, 'not_found', 'there is no user with that subject');
-    return {
-      type,
-      outcome: 'success',
-      user: issuedTo({ issuer: this.role.issuer, id }),
-      details: { operator: operatorId },
-    };
+    const key = { role: this.role.name, subject: account.subject };
+    if (await this.database.manager.existsBy(DisabledUserRow, key)) return undefined;
+    return (await this.groups.addTo([account]))[0];
   }
 }

@@ -2,6 +2,7 @@ import { Entity } from 'typeorm';
 import { Field, sqlMigration, type Storage } from '#infrastructure/database/storage';
 import type { AgentContext } from '#protocol/proposal';
 import type { WorkloadJwk } from '#protocol/workload-key';
+import type { KeptSecret } from '../admin/registered.js';
 
 @Entity('oaa_workloads')
 export class WorkloadRow {
@@ -17,8 +18,20 @@ export class WorkloadRow {
   @Field('timestamptz', { nullable: true }) revokedAt!: Date | null;
 }
 
+/** An agent that an operator registered. */
+@Entity('oaa_agents')
+export class AgentRow {
+  @Field('text', { primary: true }) role!: string;
+  @Field('text', { primary: true }) id!: string;
+  @Field('text') name!: string;
+  @Field('json') redirectUris!: string[];
+  /** Null for a public agent. */
+  @Field('json', { nullable: true }) secret!: KeptSecret | null;
+  @Field('timestamptz') createdAt!: Date;
+}
+
 export const workloadIdentityStorage: Storage = {
-  entities: [WorkloadRow],
+  entities: [WorkloadRow, AgentRow],
   migrations: [
     sqlMigration(
       'WorkloadIdentity1797724800004',
@@ -27,6 +40,11 @@ export const workloadIdentityStorage: Storage = {
          created_at timestamptz NOT NULL, expires_at timestamptz NOT NULL, revoked_at timestamptz,
          PRIMARY KEY (role, id));
        CREATE INDEX ON oaa_workloads (expires_at);
+       CREATE INDEX ON oaa_workloads (role, created_at, id);
+       CREATE TABLE oaa_agents (
+         role text, id text COLLATE "C", name text NOT NULL, redirect_uris json NOT NULL, secret json,
+         created_at timestamptz NOT NULL,
+         PRIMARY KEY (role, id));
        CREATE TABLE oaa_used_proofs (
          role text, id text, expires_at timestamptz NOT NULL,
          PRIMARY KEY (role, id));

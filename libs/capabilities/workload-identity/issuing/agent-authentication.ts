@@ -1,19 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import type { Request } from 'express';
-import type { PresetAgent } from '#config/schema/capabilities/workload-identity';
-import { Role } from '#config/role';
 import { Authenticators, unauthenticated } from '#infrastructure/http/access';
-import { secretsMatch } from '#protocol/hash';
+import { type Agent, Agents } from './agents.js';
 
 const CHALLENGE = 'Basic realm="agents", charset="UTF-8"';
-
-export type Agent = Omit<PresetAgent, 'agentSecret'>;
 
 /** Admits registered agents by HTTP Basic (RFC 7617). A public agent has no secret, and sends an empty password. */
 @Injectable()
 export class AgentAuthentication {
   constructor(
-    private readonly role: Role,
+    private readonly agents: Agents,
     authenticators: Authenticators,
   ) {
     authenticators.register('agent', {
@@ -22,14 +18,12 @@ export class AgentAuthentication {
     });
   }
 
-  private authenticate({ headers }: Request): Agent | undefined {
+  private async authenticate({ headers }: Request): Promise<Agent | undefined> {
     const encoded = /^Basic +(.*)$/i.exec(headers.authorization ?? '')?.[1];
     if (encoded === undefined) return undefined;
-    const [id, secret = ''] = Buffer.from(encoded, 'base64').toString().split(/:(.*)/s);
-    const known = this.role.capabilities.workloadIdentity.agents.find(({ agentId }) => agentId === id);
-    if (!secretsMatch(secret, known?.agentSecret ?? '') || !known) {
-      throw unauthenticated(CHALLENGE, 'the agent id or secret is not right');
-    }
-    return { agentId: known.agentId, public: known.public, name: known.name, redirectUris: known.redirectUris };
+    const [id = '', secret = ''] = Buffer.from(encoded, 'base64').toString().split(/:(.*)/s);
+    const agent = await this.agents.authenticate(id, secret);
+    if (!agent) throw unauthenticated(CHALLENGE, 'the agent id or secret is not right');
+    return agent;
   }
 }

@@ -10,8 +10,8 @@ import { label } from '#protocol/text';
 import { workloadKey } from '#protocol/workload-key';
 import type { Operator } from '../../admin/operator.js';
 import type { WorkloadRow } from '../storage.js';
-import type { Agent } from './agent-authentication.js';
-import { type NewWorkload, statusOf, Workloads } from './workloads.js';
+import type { Agent } from './agents.js';
+import { describe, type NewWorkload, Workloads } from './workloads.js';
 
 const newWorkload = z
   .object({
@@ -79,19 +79,4 @@ export class WorkloadsController {
   private async tokenOf(agent: Agent, workload: WorkloadRow): Promise<object> {
     return { wit: await this.workloads.issue(agent, workload), workloadId: workload.id, expiresAt: workload.expiresAt };
   }
-}
-
-function describe(workload: WorkloadRow): object {
-  const { id, agentId, issuedTo, publicKey, context, createdAt, expiresAt } = workload;
-  const status = statusOf(workload);
-  return {
-    workloadId: id,
-    agentId,
-    userId: issuedTo,
-    publicKey,
-    context: { agent: context },
-    createdAt,
-    expiresAt,
-    status,
-  };
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { IsNull } from 'typeorm';
+import { type EntityManager, type FindOptionsWhere, In, IsNull, MoreThan } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
@@ -15,10 +15,15 @@ import type { AgentContext } from '#protocol/proposal';
 import { CLOCK_SKEW, dateOf, epochSeconds } from '#protocol/time';
 import { WIT_TYPE } from '#protocol/wit';
 import type { WorkloadKey } from '#protocol/workload-key';
-import type { Operator } from '../../admin/operator.js';
+import { attribution, type Operator } from '../../admin/operator.js';
 import { AuditLog } from '../../audit/audit-log.js';
-import { WorkloadRow } from '../storage.js';
-import type { Agent } from './agent-authentication.js';
+import { AgentRow, WorkloadRow } from '../storage.js';
+import type { Agent } from './agents.js';
+
+const BATCH = 500;
+
+/** The outbox delivers any more than this in its own time. */
+const MOST_CONFIRMED = 100;
 
 export interface NewWorkload {
   readonly idToken?: string;
@@ -30,6 +35,21 @@ export interface NewWorkload {
 export function statusOf({ revokedAt, expiresAt }: WorkloadRow): 'active' | 'expired' | 'revoked' {
   if (revokedAt) return 'revoked';
   return expiresAt.getTime() > Date.now() ? 'active' : 'expired';
+}
+
+export function describe(workload: WorkloadRow): object {
+  const { id, agentId, issuedTo, publicKey, context, createdAt, expiresAt } = workload;
+  const status = statusOf(workload);
+  return {
+    workloadId: id,
+    agentId,
+    userId: issuedTo,
+    publicKey,
+    context: { agent: context },
+    createdAt,
+    expiresAt,
+    status,
+  };
 }
 
 @Injectable()
@@ -75,6 +95,7 @@ export class Workloads {
       revokedAt: null,
     };
     await this.database.transaction(async (transaction) => {
+      if (agent.source === 'api') await this.holdAgent(transaction, agentId);
       await transaction.insert(WorkloadRow, workload);
       await this.audit.append(transaction, eventOf('workload.created', workload, { thumbprint: publicKey.thumbprint }));
     });
@@ -116,22 +137,49 @@ export class Workloads {
 
   /** Says whether the authorization server has confirmed it. */
   async revoke(caller: Agent | Operator, id: string): Promise<boolean> {
-    const workload = await this.get(caller, id);
-    await this.database.transaction(async (transaction) => {
-      const live = { role: this.role.name, id, revokedAt: IsNull() };
-      const { affected } = await transaction.update(WorkloadRow, live, { revokedAt: new Date() });
-      const by = 'operatorId' in caller ? { operator: caller.operatorId } : {};
-      if (!affected) return;
-      const expiresAt = epochSeconds(workload.expiresAt);
-      await this.notices.add(
-        transaction,
-        id,
-        { workload_id: id, expires_at: expiresAt },
-        dateOf(expiresAt + CLOCK_SKEW),
-      );
-      await this.audit.append(transaction, eventOf('workload.revoked', workload, by));
-    });
+    await this.get(caller, id);
+    const by = 'operatorId' in caller ? attribution(caller) : {};
+    await this.database.transaction((transaction) => this.end(transaction, { id }, by));
     return this.notices.confirm(id);
+  }
+
+  /** Revokes an agent's live workloads, and gives their ids. */
+  endAllOf(transaction: EntityManager, agentId: string, by: AuditEvent['details']): Promise<string[]> {
+    return this.end(transaction, { agentId, expiresAt: MoreThan(dateOf(epochSeconds() - CLOCK_SKEW)) }, by);
+  }
+
+  /** Says whether the authorization server has confirmed that all of these are revoked. */
+  async confirm(ids: readonly string[]): Promise<boolean> {
+    for (const id of ids.slice(0, MOST_CONFIRMED)) if (!(await this.notices.confirm(id))) return false;
+    return ids.length <= MOST_CONFIRMED;
+  }
+
+  private async end(
+    transaction: EntityManager,
+    which: FindOptionsWhere<WorkloadRow>,
+    by: AuditEvent['details'],
+  ): Promise<string[]> {
+    const where = { ...which, role: this.role.name, revokedAt: IsNull() };
+    const ended: string[] = [];
+    for (;;) {
+      const found = await transaction.find(WorkloadRow, { where, take: BATCH, lock: { mode: 'pessimistic_write' } });
+      if (found.length === 0) return ended;
+      const ids = found.map(({ id }) => id);
+      await transaction.update(WorkloadRow, { role: where.role, id: In(ids) }, { revokedAt: new Date() });
+      for (const { id, expiresAt } of found) {
+        const notice = { workload_id: id, expires_at: epochSeconds(expiresAt) };
+        await this.notices.add(transaction, id, notice, dateOf(notice.expires_at + CLOCK_SKEW));
+      }
+      await this.audit.append(transaction, ...found.map((workload) => eventOf('workload.revoked', workload, by)));
+      ended.push(...ids);
+    }
+  }
+
+  /** Makes the agent's deletion wait, so that it cannot miss a workload that is being made. */
+  private async holdAgent(transaction: EntityManager, id: string): Promise<void> {
+    const where = { role: this.role.name, id };
+    if (await transaction.findOne(AgentRow, { where, lock: { mode: 'pessimistic_read' } })) return;
+    throw new Problem(403, 'forbidden', 'the agent has been deleted');
   }
 }
 

@@ -2,6 +2,13 @@ import { z } from 'zod';
 import { flag, listBy, secret, section } from '../values.js';
 import { enabled } from './common.js';
 
+/** No more are read from an ID token. */
+export const MAX_GROUPS = 200;
+
+export const groupName = z
+  .string()
+  .regex(/^[a-zA-Z\d][\w.@-]{0,63}$/, 'must be up to 64 letters, digits and ._@-, and begin with a letter or digit');
+
 const presetUser = section({
   username: z.string().describe('Matched in any letter case.'),
   password: secret.describe('Stored as an Argon2id hash.'),
@@ -9,6 +16,7 @@ const presetUser = section({
   email: z.string().optional().describe('The `email` claim.'),
   emailVerified: flag.default(true).describe('Whether the operator vouches for that email.'),
   name: z.string().optional().describe('The `name` claim.'),
+  groups: z.array(groupName).max(MAX_GROUPS).default([]).describe('The groups that the user is in.'),
 });
 
 export const userAuthentication = section({

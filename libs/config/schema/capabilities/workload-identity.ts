@@ -3,7 +3,8 @@ import { flag, listBy, redirectUri, seconds, secret, section } from '../values.j
 import { at, enabled } from './common.js';
 
 /** RFC 8252 §7.1 and §7.3. */
-const ON_THE_DEVICE = /^(http:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?([/?]|$)|[a-z][a-z\d+-]*(\.[a-z\d+-]+)+:)/i;
+export const ON_THE_DEVICE =
+  /^(http:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?([/?]|$)|[a-z][a-z\d+-]*(\.[a-z\d+-]+)+:)/i;
 
 const presetAgent = section({
   agentId: z.string().describe('Also its client id at the agent-user-idp.'),
