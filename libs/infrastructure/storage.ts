@@ -10,6 +10,8 @@ export class KeyRow {
   @Field('bytea', { nullable: true }) sealed!: Buffer | null;
   /** Kept for good, so that old signatures can be checked. */
   @Field('json') publicJwk!: object;
+  /** Under the master key, so that no one can pass a key of their own off as a retired one. */
+  @Field('text', { nullable: true }) publicMac!: string | null;
   @Field('timestamptz') createdAt!: Date;
   @Field('timestamptz') activatesAt!: Date;
   @Field('double precision') keepSeconds!: number;
@@ -29,7 +31,7 @@ export const infrastructureStorage: Storage = {
     sqlMigration(
       'Infrastructure1797724800000',
       `CREATE TABLE oaa_keys (
-         role text, purpose text, generation integer, sealed bytea, public_jwk json NOT NULL,
+         role text, purpose text, generation integer, sealed bytea, public_jwk json NOT NULL, public_mac text,
          created_at timestamptz NOT NULL, activates_at timestamptz NOT NULL, keep_seconds double precision NOT NULL,
          PRIMARY KEY (role, purpose, generation));
        CREATE TABLE oaa_sealed_records (

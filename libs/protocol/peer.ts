@@ -16,6 +16,9 @@ export const PEER_PATHS = {
   catalogue: '/peer/v1/catalogue',
 } as const;
 
+/** The answer to audit records if the server holds less than the sender believes: how far, by chain or trail. */
+export const auditShortfall = z.object({ held: z.record(z.uuid(), z.int().nonnegative()) });
+
 export const PEER_TOKEN_TYPE = 'oaa-peer+jwt';
 export const PEER_TOKEN_LIFETIME = 60;
 

@@ -6,6 +6,9 @@ import { CLOCK_SKEW } from './time.js';
 
 export const MAX_PROMPT_BYTES = 8192;
 
+/** How an encrypted prompt is told from a plain one. */
+export const COMPACT_JWE = /^eyJ[\w-]+(\.[\w-]*){4}$/;
+
 const contextValue = label(128).optional();
 
 export const agentContext = z.object({ client: contextValue, platform: contextValue, instance: contextValue });

@@ -2,6 +2,7 @@
 import { AuditLog } from '#capabilities/audit/audit-log';
 import { startShipping } from '#capabilities/audit/shipping';
 import { DatabaseStore } from '#capabilities/workload-identity/verifying/database-store';
+import { audit as auditSchema } from '#config/schema/capabilities/audit';
 import { infrastructuresSchema } from '#config/schema/infrastructures';
 import { monitoringSchema } from '#config/schema/operations';
 import { startSweeping } from '#infrastructure/database/expired-rows';
@@ -19,13 +20,18 @@ export async function openPostgresStore(
   const log = createLog(monitoringSchema.parse({}));
   const database = await openDatabase(infrastructuresSchema.parse({ database: { url } }), PLATFORM_STORAGE, log);
   const role = { name: resource, issuer: resource, type: 'resource-server' } as const;
-  const store = new DatabaseStore(role.name, database.dataSource, new AuditLog(role, database.dataSource));
+  const { anonymousRefusalsPerMinute } = auditSchema.parse({});
+  const audit = new AuditLog(role, database.dataSource, { anonymousRefusalsPerMinute });
+  const store = new DatabaseStore(role.name, database.dataSource, audit);
   const chores = [
     startSweeping(database.dataSource, [role], log),
-    startShipping(role.name, database.dataSource, authorizationServer, log),
+    startShipping({ role, database: database.dataSource, server: authorizationServer, log }),
   ];
   return {
     commit: (decision) => store.commit(decision),
-    close: () => Promise.all(chores.map((chore) => chore.stop())).then(() => database.close()),
+    async close() {
+      await Promise.all([...chores.map((chore) => chore.stop()), audit.refusals.flush()]);
+      await database.close();
+    },
   };
 }

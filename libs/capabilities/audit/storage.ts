@@ -6,7 +6,7 @@ export const auditStorage: Storage = {
     sqlMigration(
       'Audit1797724800001',
       `CREATE TABLE oaa_audit_chains (
-         id uuid PRIMARY KEY, role text NOT NULL, seq bigint NOT NULL, hash text NOT NULL);
+         id uuid PRIMARY KEY, role text NOT NULL, issuer text NOT NULL, seq bigint NOT NULL, hash text NOT NULL);
        CREATE TABLE oaa_audit_records (
          chain uuid, seq bigint, id uuid NOT NULL, role text NOT NULL, time timestamptz NOT NULL,
          type text NOT NULL, outcome text NOT NULL, user_id text, agent text, grant_id text,
@@ -20,6 +20,21 @@ export const auditStorage: Storage = {
        CREATE INDEX ON oaa_audit_records (role, agent, time) WHERE agent IS NOT NULL;
        CREATE INDEX ON oaa_audit_records (role, grant_id, time) WHERE grant_id IS NOT NULL;
        CREATE INDEX ON oaa_audit_records (role, resource, time) WHERE resource IS NOT NULL`,
+    ),
+    sqlMigration(
+      'AuditTrails1797724800011',
+      `CREATE TABLE oaa_audit_trails (
+         role text, id uuid, issuer text NOT NULL, is_own boolean NOT NULL, created_at timestamptz NOT NULL DEFAULT now(),
+         PRIMARY KEY (role, id));
+       CREATE UNIQUE INDEX ON oaa_audit_trails (role, issuer) WHERE is_own;
+       CREATE TABLE oaa_audit_checkpoints (
+         role text, trail uuid, number bigint, time timestamptz NOT NULL, issuer text NOT NULL,
+         claims json NOT NULL, signature text NOT NULL, jwk json NOT NULL, voucher text NOT NULL,
+         PRIMARY KEY (role, trail, number));
+       CREATE INDEX ON oaa_audit_checkpoints (role, trail, time);
+       CREATE TABLE oaa_audit_received_chains (
+         role text, id uuid, issuer text NOT NULL, trail uuid, seq bigint NOT NULL, hash text NOT NULL,
+         PRIMARY KEY (role, id))`,
     ),
   ],
 };

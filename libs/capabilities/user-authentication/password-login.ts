@@ -70,7 +70,7 @@ export class PasswordLogin {
       'role',
       'id',
     ]);
-    await this.audit.record({ type: 'login.failed', outcome: 'failure', details });
+    await this.audit.recordAnonymous({ type: 'login.failed', outcome: 'failure', details });
     return { outcome: 'wrong' };
   }
 }

@@ -1,5 +1,6 @@
 import { type DataSource, LessThan, type Repository } from 'typeorm';
 import { StartupError } from '#config/startup-error';
+import { canonicalJson, secretsMatch } from '#protocol/hash';
 import { KeyRow } from '../storage.js';
 import type { NamedJwk } from './key-material.js';
 import type { KeyPlan } from './key-plan.js';
@@ -22,9 +23,10 @@ export class DatabaseKeyStore implements KeyStore {
 
   async read(): Promise<StoredKey[]> {
     const rows = await this.rows.find({ where: this.id, order: { generation: 'ASC' } });
-    return rows.map(({ generation, sealed, publicJwk, createdAt, activatesAt, keepSeconds }) => ({
+    return rows.map(({ generation, sealed, publicJwk, publicMac, createdAt, activatesAt, keepSeconds }) => ({
       generation,
       publicJwk: publicJwk as NamedJwk,
+      isDoubtful: !secretsMatch(publicMac ?? '', this.macOf(publicJwk, generation)),
       privateJwk: sealed ? this.open(sealed, generation) : undefined,
       createdAt,
       activatesAt,
@@ -33,7 +35,8 @@ export class DatabaseKeyStore implements KeyStore {
   }
 
   async add({ privateJwk, ...key }: StoredKey): Promise<boolean> {
-    const row = { ...this.id, ...key, sealed: this.masterKey.seal(privateJwk, this.context(key.generation)) };
+    const sealed = this.masterKey.seal(privateJwk, this.context(key.generation));
+    const row = { ...this.id, ...key, sealed, publicMac: this.macOf(key.publicJwk, key.generation) };
     const insert = this.rows.createQueryBuilder().insert().values(row).orIgnore().returning('generation');
     return ((await insert.execute()).raw as unknown[]).length > 0;
   }
@@ -53,6 +56,10 @@ export class DatabaseKeyStore implements KeyStore {
       const { role } = this.id;
       throw new StartupError(`the keys of the role "${role}" in this database were sealed under another master key`);
     }
+  }
+
+  private macOf(publicJwk: object, generation: number): string {
+    return this.masterKey.mac(`${this.context(generation)} ${canonicalJson(publicJwk)}`);
   }
 
   private context(generation: number): string {

@@ -23,6 +23,9 @@ export interface KeyDatabase {
  * next took over. Those times are stored, so replicas need not talk to each other.
  */
 export class KeyRing {
+  /** As of the last {@link advance}: the public part of every generation, newest first. */
+  history: readonly NamedJwk[] = [];
+
   private constructor(
     readonly plan: KeyPlan,
     private readonly store: KeyStore,
@@ -73,6 +76,7 @@ export class KeyRing {
       await this.add(keys, next);
       keys = await this.store.read();
     }
+    this.history = keys.flatMap(({ publicJwk, isDoubtful }) => (isDoubtful ? [] : publicJwk)).reverse();
     const now = Date.now();
     const live: StoredKey[] = [];
     for (const key of keys.filter(({ privateJwk }) => privateJwk)) {

@@ -6,6 +6,8 @@ export interface StoredKey {
   readonly publicJwk: NamedJwk;
   /** Gone once the key is retired. */
   readonly privateJwk?: NamedJwk;
+  /** Set if the store cannot show that it wrote `publicJwk` itself. */
+  readonly isDoubtful?: boolean;
   readonly createdAt: Date;
   readonly activatesAt: Date;
   /** How long it is kept once the next has taken over. It only grows, since tokens outlive a change of settings. */

@@ -64,6 +64,13 @@ export class RoleKeys implements OnModuleInit, OnModuleDestroy {
     return this.held.jwks;
   }
 
+  /** The public parts of the signing keys that are no longer published, newest first. Only old evidence needs them. */
+  get retiredJwks(): NamedJwk[] {
+    const isRetired = ({ kid, use }: NamedJwk): boolean =>
+      use === 'sig' && !this.held.signing.some(({ jwk }) => jwk.kid === kid);
+    return this.rings.flatMap(({ history }) => history.filter(isRetired));
+  }
+
   /** For oidc-provider, which does its own signing. */
   get signingJwk(): NamedJwk {
     return this.held.signing[0].jwk;

@@ -3,9 +3,10 @@ import { In } from 'typeorm';
 import { z } from 'zod';
 import { type Peer, Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import type { Numbers } from '#protocol/audit-file';
 import { cost } from '#protocol/limits';
 import { label } from '#protocol/text';
-import { keepRecords } from '../../audit/received-records.js';
+import { ReceivedRecords, type Shipment } from '../../audit/received-records.js';
 import { GrantCallRow } from '../storage.js';
 
 /** A decision on an operation under a grant. Other records are kept, but are no part of what a grant has used. */
@@ -30,12 +31,14 @@ export class GrantCalls {
   constructor(
     private readonly role: Role,
     private readonly database: Database,
+    private readonly received: ReceivedRecords,
   ) {}
 
-  receive(peer: Peer, bodies: readonly string[]): Promise<void> {
+  /** Resolves to how far each chain is held, where that is less than the peer believes. */
+  receive(peer: Peer, shipment: Shipment): Promise<Numbers> {
     return this.database.transaction(async (transaction) => {
-      const records = await keepRecords(transaction, this.role.name, peer, bodies);
-      const rows = records
+      const { fresh, held } = await this.received.keep(transaction, peer, shipment);
+      const rows = fresh
         .flatMap((record) => call.safeParse(record).data ?? [])
         .map(({ id, time, type, grant, details }) => {
           const { operation, code } = details;
@@ -49,7 +52,7 @@ export class GrantCalls {
             ...details.cost,
           };
         });
-      if (rows.length === 0) return;
+      if (rows.length === 0) return held;
       await transaction.query(
         `INSERT INTO oaa_grant_calls (role, id, grant_id, time, outcome, operation, code, amount, currency)
          SELECT $1, call.* FROM json_to_recordset($3) AS call(
@@ -57,6 +60,7 @@ export class GrantCalls {
          JOIN oaa_grants own ON own.role = $1 AND own.id = call.grant_id AND own.resource = $2`,
         [this.role.name, peer.issuer, JSON.stringify(rows)],
       );
+      return held;
     });
   }
 

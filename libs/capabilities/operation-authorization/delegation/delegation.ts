@@ -17,7 +17,7 @@ import { AoatIssuer } from '../grants/aoat-issuer.js';
 import type { Approved } from '../grants/grants.js';
 import { PresentedTokens } from '../grants/presented-tokens.js';
 import { PolicyStore } from '../policies/policy-store.js';
-import { proposalEvent } from '../proposals/proposal-event.js';
+import { proposalEvent, tokenTerms } from '../proposals/proposal-event.js';
 import { wordingOf } from '../proposals/wording.js';
 import { type AgentWit, clientIdFor, proposerOf, WorkloadClients } from '../proposals/workload-clients.js';
 import { isSameUrl, Resources } from '../resources.js';
@@ -161,6 +161,7 @@ export class Delegation {
         parent: `urn:uuid:${parent.grant.id}`,
         delegator: parent.grant.workloadId,
         tokenId: grant.tokenId,
+        ...tokenTerms(grant, proposal),
       };
       await this.audit.append(transaction, {
         ...proposalEvent('grant.delegated', proposal, details),

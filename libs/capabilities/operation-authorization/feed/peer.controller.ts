@@ -9,6 +9,7 @@ import { type FeedPage, PEER_PATHS } from '#protocol/peer';
 import { parse } from '#protocol/problem';
 import { label } from '#protocol/text';
 import { workloadId } from '#protocol/wit';
+import { shipment } from '../../audit/received-records.js';
 import { GrantCalls } from '../account/grant-calls.js';
 import { PolicyStore } from '../policies/policy-store.js';
 import { ResourceFeed } from './resource-feed.js';
@@ -17,7 +18,6 @@ import { Revocations } from './revocations.js';
 const feedQuery = z.object({ cursor: z.string().default(''), wait: z.stringbool().default(false) });
 const revocationNotice = z.object({ workload_id: workloadId, expires_at: numericDate });
 const userNotice = z.object({ sub: label(255), disabled_at: numericDate });
-const shipment = z.object({ records: z.array(z.string()).max(1000) });
 
 @Controller()
 export class PeerController {
@@ -72,9 +72,10 @@ export class PeerController {
   }
 
   @Post(PEER_PATHS.auditRecords)
-  @HttpCode(204)
-  @Access('peer:resource-server')
-  receiveRecords(@Caller() peer: Peer, @Body() body: unknown): Promise<void> {
-    return this.calls.receive(peer, parse(shipment, body).records);
+  @Access('peer:any')
+  async receiveRecords(@Caller() peer: Peer, @Body() body: unknown, @Res() response: Response): Promise<void> {
+    const held = await this.calls.receive(peer, parse(shipment, body));
+    if (Object.keys(held).length > 0) response.status(200).json({ held });
+    else response.status(204).end();
   }
 }

@@ -12,7 +12,7 @@ import { cut } from '#protocol/text';
 import { epochSeconds } from '#protocol/time';
 import { AuditLog } from '../../audit/audit-log.js';
 import { Revocations } from '../feed/revocations.js';
-import { proposalEvent } from '../proposals/proposal-event.js';
+import { proposalEvent, tokenTerms } from '../proposals/proposal-event.js';
 import { GrantRow } from '../storage.js';
 import { type Approved, Grants } from './grants.js';
 
@@ -50,7 +50,7 @@ export class AoatIssuer {
         { tokenId },
       );
       if (!affected) throw invalidRequest("the grant's token was already issued");
-      const event = proposalEvent('token.issued', proposal, { tokenId, expiresAt: grant.expiresAt.toISOString() });
+      const event = proposalEvent('token.issued', proposal, { tokenId, ...tokenTerms(grant, proposal) });
       await this.audit.append(transaction, { ...event, grant: `urn:uuid:${grant.id}` });
     });
     return this.claimsOf({ proposal, grant: { ...grant, tokenId } }, clientId, []);

@@ -14,7 +14,7 @@ import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import { Revocations } from '../feed/revocations.js';
 import { Grants } from '../grants/grants.js';
 import { isOperatorClient } from '../operator-login/operator-client.js';
-import { proposalEvent } from '../proposals/proposal-event.js';
+import { proposalEvent, tokenTerms } from '../proposals/proposal-event.js';
 
 /** Access and refresh tokens for ordinary clients. */
 @Injectable()
@@ -72,7 +72,7 @@ export class ClientTokens {
     await this.revocations.requireStillSignedIn(grant.approver);
 
     const id = `urn:uuid:${grant.id}` as const;
-    const event = proposalEvent('token.issued', proposal, { tokenId, proof: isBound ? 'dpop' : 'bearer' });
+    const event = proposalEvent('token.issued', proposal, { tokenId, proof: isBound ? 'dpop' : 'bearer', ...tokenTerms(grant, proposal) });
     await this.audit.record({ ...event, grant: id });
     return {
       acr: grant.approver.authentication,

@@ -3,24 +3,19 @@ import { Role } from '#config/role';
 import { randomSecret } from '#infrastructure/http/browser';
 import { MasterKey } from '#infrastructure/keys/master-key';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
+import type { Receipt } from '#protocol/audit-receipt';
 import { hash } from '#protocol/hash';
 import { issuedTo, type User } from '#protocol/id-token';
 import { orFail, verifyJwt } from '#protocol/jwt';
 import { invalidRequest } from '#protocol/problem';
-import { MAX_PROMPT_BYTES, PROMPT_CREDENTIAL } from '#protocol/proposal';
+import { COMPACT_JWE, MAX_PROMPT_BYTES, PROMPT_CREDENTIAL } from '#protocol/proposal';
 import type { WorkloadKey } from '#protocol/workload-key';
 import type { ProposalRow } from '../storage.js';
 
 /** Masking can make a prompt longer than the agent's own limit let it be. */
 const MAX_RECEIVED_BYTES = 2 * MAX_PROMPT_BYTES;
 
-const COMPACT_JWE = /^eyJ[\w-]+(\.[\w-]*){4}$/;
-
-interface KeptPrompt {
-  readonly credential: string;
-  readonly text: string;
-  readonly salt: string;
-}
+type KeptPrompt = NonNullable<Receipt['prompt']>;
 
 /** What the agent says that the person asked for. It is kept encrypted, and the audit trail gets a salted hash only. */
 @Injectable()
@@ -46,12 +41,17 @@ export class Prompts {
     const text = await this.plainText(credentialSubject.prompt);
     if (Buffer.byteLength(text) > MAX_RECEIVED_BYTES)
       throw invalidRequest(`the prompt is longer than ${MAX_RECEIVED_BYTES} bytes`);
-    const kept: KeptPrompt = { credential, text, salt: randomSecret() };
+    const kept: KeptPrompt = { credential, text, salt: randomSecret(), key: { ...key.jwk } };
     return { sealed: this.masterKey.seal(kept, `prompt ${proposalId}`), hash: hash(kept.salt + text) };
   }
 
-  textOf({ id, sealedPrompt }: ProposalRow): string | undefined {
-    return sealedPrompt ? (this.masterKey.open(sealedPrompt, `prompt ${id}`) as KeptPrompt).text : undefined;
+  textOf(proposal: ProposalRow): string | undefined {
+    return this.evidenceOf(proposal)?.text;
+  }
+
+  /** Nothing if there never was a prompt, or it has been erased. */
+  evidenceOf({ id, sealedPrompt }: ProposalRow): KeptPrompt | undefined {
+    return sealedPrompt ? (this.masterKey.open(sealedPrompt, `prompt ${id}`) as KeptPrompt) : undefined;
   }
 
   private async plainText(prompt: string): Promise<string> {

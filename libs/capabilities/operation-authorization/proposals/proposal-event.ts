@@ -1,6 +1,6 @@
 import type { AuditEvent } from '#protocol/audit-record';
 import { issuedTo } from '#protocol/id-token';
-import type { ProposalRow } from '../storage.js';
+import type { GrantRow, ProposalRow } from '../storage.js';
 
 export function proposalEvent(type: string, proposal: ProposalRow, details: AuditEvent['details'] = {}): AuditEvent {
   const { id, actsFor, proposer, resource, policy } = proposal;
@@ -18,4 +18,9 @@ export function proposalEvent(type: string, proposal: ProposalRow, details: Audi
       ...details,
     },
   };
+}
+
+/** What a grant's tokens allow, for the record of their issuing. It stands in a receipt for the token itself. */
+export function tokenTerms({ limits, expiresAt }: GrantRow, { proposer }: ProposalRow): AuditEvent['details'] {
+  return { limits, expiresAt: expiresAt.toISOString(), thumbprint: proposer.workload?.thumbprint };
 }

@@ -4,7 +4,6 @@ import {
   Injectable,
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
-  type OnModuleDestroy,
 } from '@nestjs/common';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
@@ -12,7 +11,6 @@ import { Decisions } from '#infrastructure/monitoring/decisions';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { Readiness } from '#infrastructure/monitoring/readiness';
 import { Peers } from '#infrastructure/peers/peers';
-import type { Repetition } from '#infrastructure/repeat';
 import type { Refusal } from '#protocol/refusal';
 import { passedHeaders, refusedHeaders } from '#verifier/answer-headers';
 import type { IncomingCall, VerifiedCall, VerifiedCaller } from '#verifier/call';
@@ -20,16 +18,13 @@ import { offerOf } from '#verifier/offer';
 import type { ResourceFacts } from '#verifier/resource-metadata';
 import { type Describe, type Standing, Verifier } from '#verifier/verifier';
 import { AuditLog } from '../../audit/audit-log.js';
-import { startShipping } from '../../audit/shipping.js';
 import { DatabaseStore } from './database-store.js';
 
 /** The role's one verifier, joined to its peers, its database and its monitoring. */
 @Injectable()
-export class CallChecks implements OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown {
+export class CallChecks implements OnApplicationBootstrap, OnApplicationShutdown {
   readonly facts: ResourceFacts;
   private readonly verifier: Verifier;
-  private readonly startShipping: () => Repetition;
-  private shipping?: Repetition;
 
   constructor(
     private readonly decisions: Decisions,
@@ -62,17 +57,11 @@ export class CallChecks implements OnApplicationBootstrap, OnModuleDestroy, OnAp
       offer: this.facts.offer,
       onFeedLost: (err) => log.warn({ err }, "the authorization server's feed cannot be read"),
     });
-    this.startShipping = () => startShipping(role.name, database, peers.linkTo(server), log);
     readiness.add('authorization-server', () => this.verifier.feed.isCurrent);
   }
 
   onApplicationBootstrap(): void {
     this.verifier.feed.start();
-    this.shipping = this.startShipping();
-  }
-
-  async onModuleDestroy(): Promise<void> {
-    await this.shipping?.stop();
   }
 
   onApplicationShutdown(): Promise<void> {

@@ -22,6 +22,11 @@ export class DatabaseStore implements DecisionStore {
   ) {}
 
   commit(decision: PendingDecision): Promise<Settlement> {
+    const { user, agent, workload } = decision.event;
+    if (decision.refusal && !decision.proof && (user ?? agent ?? workload) === undefined) {
+      const settlement = settle(decision, false, new Map());
+      if (!this.audit.refusals.admits(settlement.event)) return Promise.resolve(settlement);
+    }
     return new Promise((resolve, reject) => {
       this.waiting.push({ decision, resolve, reject });
       if (!this.writing) void this.drain();
