@@ -29,7 +29,7 @@ function readBytes(path: string): Buffer {
 }
 
 /** Without a mark, UTF-16 gives itself away by the zero byte in its first, ASCII, character (YAML 1.2 §5.2). */
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   return 'utf-8';

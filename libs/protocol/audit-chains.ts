@@ -20,13 +20,17 @@ export class Chains {
 
   /** How many records no checkpoint has covered. */
   get uncovered(): number {
-    return [...this.reached.values()].reduce((sum, { seq, uncovered }) => sum + seq + 1 - (uncovered?.seq ?? seq + 1), 0);
+    return [...this.reached.values()].reduce(
+      (sum, { seq, uncovered }) => sum + seq + 1 - (uncovered?.seq ?? seq + 1),
+      0,
+    );
   }
 
   /** Takes up chains whose start has been retired. */
   startAt(heads: Heads): void {
     for (const [chain, head] of Object.entries(heads)) {
-      if (head.seq > (this.reached.get(chain)?.seq ?? 0)) this.moveTo(chain, { ...head, place: { chain, seq: head.seq } });
+      if (head.seq > (this.reached.get(chain)?.seq ?? 0))
+        this.moveTo(chain, { ...head, place: { chain, seq: head.seq } });
     }
   }
 

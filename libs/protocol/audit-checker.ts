@@ -52,7 +52,11 @@ export async function checkAuditFile(lines: AsyncIterable<string>, trust: Trust,
     if (gap) {
       // Only the rest of the file can tell a record that was moved from one that was removed.
       if (!line || line.chain !== gap.place.chain || line.seq !== gap.place.seq) continue;
-      throw new AuditFault('reordered', { ...gap.place, id: String(line.id) }, `was reordered: it is on line ${number}`);
+      throw new AuditFault(
+        'reordered',
+        { ...gap.place, id: String(line.id) },
+        `was reordered: it is on line ${number}`,
+      );
     }
     if (!line) torn = new AuditFault('malformed', { line: number }, 'this is not a line of an audit file');
     else
@@ -80,6 +84,8 @@ class Checker {
   private readonly digest = new LinesDigest();
   private readonly latest = new Map<string, Checkpoint>();
   private readonly counts = { records: 0, checkpoints: 0 };
+  /** The furthest that the exporter ever signed to hold of each other trail. */
+  private readonly onceHeld = new Map<string, number>();
   private opening?: Opening;
   private result?: Checked;
   private retiredUpTo?: string;
@@ -149,6 +155,9 @@ class Checker {
     }
     this.chains.match(heads, this.line, name);
     this.latest.set(trail, checkpoint);
+    for (const [other, held] of trail === this.opening?.trail ? Object.entries(checkpoint.others) : []) {
+      this.onceHeld.set(other, Math.max(held, this.onceHeld.get(other) ?? 0));
+    }
     this.lastChain = '';
     this.counts.checkpoints++;
   }
@@ -164,21 +173,32 @@ class Checker {
     if (this.opening) this.checkTrails(this.opening);
     if (final.digest !== digest) throw this.fault('changed', `a line was removed or moved: ${what} disagrees`);
     const { iss: issuer, time, heads } = final;
-    this.result = { issuer, time, ...this.counts, chains: this.chains.size, recent, retiredUpTo: this.retiredUpTo, heads };
+    this.result = {
+      issuer,
+      time,
+      ...this.counts,
+      chains: this.chains.size,
+      recent,
+      retiredUpTo: this.retiredUpTo,
+      heads,
+    };
   }
 
-  /** The opening tells what the database held. The exporter's last checkpoint tells what it should have held. */
+  /** The opening tells what the database held. The exporter's checkpoints tell what it should have held. */
   private checkTrails({ trail, iss, retired }: Opening): void {
     const own = this.latest.get(trail);
     if (!own) throw this.fault('removed', `the checkpoints of ${iss} were removed`);
     if (canonicalJson(own.retired) !== canonicalJson(retired)) {
       throw this.fault('removed', `records are left out as retired, but ${iss} signed no such retirement`);
     }
-    for (const [other, number] of Object.entries(own.others)) {
+    for (const [other, number] of this.onceHeld) {
       const found = this.latest.get(other);
       if ((found?.number ?? 0) >= number) continue;
       const whose = found?.iss ?? `the trail ${other}`;
-      throw this.fault('removed', `checkpoint ${(found?.number ?? 0) + 1} of ${whose} was removed, which ${iss} once held`);
+      throw this.fault(
+        'removed',
+        `checkpoint ${(found?.number ?? 0) + 1} of ${whose} was removed, which ${iss} once held`,
+      );
     }
   }
 

@@ -25,7 +25,8 @@ export function checkMac({ mac, ...rest }: Members, place: Place, keys: Trust['h
   if (typeof mac !== 'string') throw new AuditFault('unproven', place, `${what}has no HMAC`);
   const key = keys.find(({ id }) => id === rest.keyId);
   if (!key) throw new AuditFault('unproven', place, `${what}is under another HMAC key, ${JSON.stringify(rest.keyId)}`);
-  if (!secretsMatch(mac, key.macOf(rest))) throw new AuditFault('changed', place, `${what}was changed: its HMAC is wrong`);
+  if (!secretsMatch(mac, key.macOf(rest)))
+    throw new AuditFault('changed', place, `${what}was changed: its HMAC is wrong`);
 }
 
 export async function checkSignature(

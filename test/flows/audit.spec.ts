@@ -1,8 +1,12 @@
 import { decodeJwt } from 'jose';
+import { exportsSuite } from '../evidence/exports';
+import { receiptsSuite } from '../evidence/receipts';
+import { SETTINGS } from '../evidence/support';
+import { upkeepSuite } from '../evidence/upkeep';
 import { useDemo } from '../support/demo';
 import { H, OutsideClient } from '../support/outside-client';
 
-const demo = useDemo();
+const demo = useDemo({ env: SETTINGS });
 const PROMPT = 'a wish that is nobody else’s business';
 let alice, grant;
 beforeAll(async () => {
@@ -84,3 +88,7 @@ test('no table and no log holds a prompt, a token, a password or a private key i
   ];
   expect(secrets.filter((secret) => everything.includes(secret))).toEqual([]);
 });
+
+describe('exports', () => exportsSuite(demo));
+describe('receipts', () => receiptsSuite(demo));
+describe('upkeep', () => upkeepSuite(demo));

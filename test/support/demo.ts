@@ -2,7 +2,7 @@ import { createDatabase, query } from './database';
 import { oaa, scratch } from './oaa';
 import { freePortBase } from './ports.mjs';
 
-/** Without the copies that resource servers ship to the authorization server. */
+/** Without the copies that the other roles ship to the authorization server. */
 const OWN_RECORDS = `SELECT body FROM oaa_audit_records AS record
   WHERE EXISTS (SELECT FROM oaa_audit_chains WHERE id = record.chain AND role = record.role) ORDER BY time, record.seq`;
 

@@ -9,7 +9,7 @@ const reports = (): Promise<typeof import('../operator/reports.js')> => import('
 const UNIT_MS: Partial<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 /** A date or a time is passed on as it is, for the server to judge. */
-function moment(text: string): string {
+export function moment(text: string): string {
   const [, amount, unit = ''] = /^(\d{1,5})([smhd])$/.exec(text) ?? [];
   if (amount) return new Date(Date.now() - Number(amount) * (UNIT_MS[unit] ?? 0)).toISOString();
   if (/^\d{4}-\d\d-\d\d/.test(text)) return text;

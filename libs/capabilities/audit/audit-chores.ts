@@ -33,7 +33,8 @@ export class AuditChores implements OnApplicationBootstrap, OnModuleDestroy {
     // At once, so that the process knows the last checkpoint from its start.
     this.chores.push(repeat(checkpointSeconds * 1000, async () => void (await checkpoints.make()), this.unsigned, 0));
     const server = serverOf(role);
-    if (server) this.chores.push(startShipping({ role, database, server: this.peers.linkTo(server), log, checkpoints }));
+    if (server)
+      this.chores.push(startShipping({ role, database, server: this.peers.linkTo(server), log, checkpoints }));
     if (!retentionDays) return;
     const retire = async (stopped: AbortSignal): Promise<void> => {
       await this.retirement.retire(new Date(Date.now() - retentionDays * 24 * HOUR_MS), { retentionDays }, stopped);

@@ -65,7 +65,11 @@ export class AuditExport {
     yield `${chunk}${last}\n`;
   }
 
-  private async *lines({ trail, retired }: Checkpoint, numbers: Numbers, common: { heads: Heads }): AsyncGenerator<Line> {
+  private async *lines(
+    { trail, retired }: Checkpoint,
+    numbers: Numbers,
+    common: { heads: Heads },
+  ): AsyncGenerator<Line> {
     const vouched = (await this.store.keys()).filter((key) => this.checkpoints.isVouched(key));
     const keys = vouched.map(({ iss, jwk }) => ({ iss, jwk }));
     yield await this.signed('opening', OPENING_TYPE, { ...common, trail, retired, keys });

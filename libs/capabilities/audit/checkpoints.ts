@@ -66,6 +66,10 @@ export class Checkpoints {
 
     const before = (last ?? this.known)?.claims.retired ?? {};
     const retired = (await retiring?.(transaction, before)) ?? before;
+    // What was once held stays on record when it goes missing, until a retirement makes a fresh start.
+    for (const [other, once] of Object.entries((retired === before && last?.claims.others) || {})) {
+      if (other !== trail) others[other] = Math.max(once, others[other] ?? 0);
+    }
     const state = { trail, heads: await store.ownHeads(iss), others, retired };
     if (last && canonicalJson({ ...last.claims, ...state }) === canonicalJson(last.claims)) return [last];
     if (!stored && Object.keys({ ...state.heads, ...others }).length === 0) return [];

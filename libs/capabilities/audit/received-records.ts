@@ -97,11 +97,16 @@ export class ReceivedRecords {
     const reached = Number(head.seq);
     if (shipped.after > reached) return { fresh: [], held: { [chain]: reached } };
 
-    await this.noteRivals(transaction, records.filter(({ seq }) => seq <= reached));
+    await this.noteRivals(
+      transaction,
+      records.filter(({ seq }) => seq <= reached),
+    );
     const fresh = records.filter(({ seq }) => seq > reached);
     const last = fresh.at(-1);
     if (!last) return { fresh, held: {} };
-    const rows = fresh.map((each) => rowOf(each, { body: each.body, hash: each.hash }, peer.type === 'resource-server'));
+    const rows = fresh.map((each) =>
+      rowOf(each, { body: each.body, hash: each.hash }, peer.type === 'resource-server'),
+    );
     await transaction.query(
       `WITH head AS (UPDATE oaa_audit_received_chains SET seq = $4, hash = $5 WHERE role = $1 AND id = $3) ${INSERT_ROWS}`,
       [this.role.name, JSON.stringify(rows), chain, last.seq, last.hash],
@@ -114,11 +119,19 @@ export class ReceivedRecords {
     const [first] = repeated;
     if (!first) return;
     const hashes = new Map<number, string>();
-    const links = new TrailStore(this.role.name, transaction).links(first.chain, first.seq - 1, repeated.at(-1)?.seq ?? 0);
+    const links = new TrailStore(this.role.name, transaction).links(
+      first.chain,
+      first.seq - 1,
+      repeated.at(-1)?.seq ?? 0,
+    );
     for await (const link of links) hashes.set(link.seq, link.hash);
     const events = repeated
       .filter((each) => (hashes.get(each.seq) ?? each.hash) !== each.hash)
-      .map(({ issuer, body }) => ({ type: 'audit.conflict', outcome: 'failure' as const, details: { peer: issuer, body } }));
+      .map(({ issuer, body }) => ({
+        type: 'audit.conflict',
+        outcome: 'failure' as const,
+        details: { peer: issuer, body },
+      }));
     if (events.length > 0) await this.audit.append(transaction, ...events);
   }
 

@@ -55,7 +55,10 @@ export class RefusalSampler {
       this.tallies.clear();
       if (tallies.length === 0) return;
       this.pauseMs = Math.min(2 * this.pauseMs, MINUTE_MS);
-      const counts = tallies.map(({ event, since, count }) => ({ ...event, details: { ...event.details, count, since } }));
+      const counts = tallies.map(({ event, since, count }) => ({
+        ...event,
+        details: { ...event.details, count, since },
+      }));
       await this.write(counts).catch(() => tallies.forEach((tally) => this.add(tally)));
     });
     return this.writing;

@@ -40,7 +40,9 @@ export class TrailActions {
       returns: 'The number of `records` that were retired.',
       needs: 'administer',
       approval: 'on-request',
-      run: async ({ before }, operator) => ({ records: await retirement.retire(new Date(before), attribution(operator)) }),
+      run: async ({ before }, operator) => ({
+        records: await retirement.retire(new Date(before), attribution(operator)),
+      }),
     });
   }
 }

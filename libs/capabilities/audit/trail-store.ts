@@ -120,9 +120,19 @@ export class TrailStore {
   }
 
   /** A query for each page, since the embedded database's one connection cannot be held by a slow reader. */
-  private async *pages<Row>(sql: string, id: string, after: number, upTo: number): AsyncGenerator<Row & { at: string }> {
+  private async *pages<Row>(
+    sql: string,
+    id: string,
+    after: number,
+    upTo: number,
+  ): AsyncGenerator<Row & { at: string }> {
     while (after < upTo) {
-      const rows = await this.manager.query<(Row & { at: string })[]>(`${sql} LIMIT ${PAGE}`, [this.role, id, after, upTo]);
+      const rows = await this.manager.query<(Row & { at: string })[]>(`${sql} LIMIT ${PAGE}`, [
+        this.role,
+        id,
+        after,
+        upTo,
+      ]);
       yield* rows;
       after = rows.length === PAGE ? Number(rows.at(-1)?.at) : upTo;
     }

@@ -39,7 +39,9 @@ export class EvidenceActions {
       summary: 'Gives the signed evidence for one call, from the prompt to the decision.',
       method: 'GET',
       paths: ['/api/v1/audit/:id/receipt'],
-      input: z.strictObject({ id: z.uuid().describe('Of a `call.allowed`, `call.refused` or `call.refunded` record.') }),
+      input: z.strictObject({
+        id: z.uuid().describe('Of a `call.allowed`, `call.refused` or `call.refunded` record.'),
+      }),
       returns: 'The `receipt` and its `signature`.',
       needs: 'audit',
       run: ({ id }, operator) => receipts.issue(id, operator),

@@ -72,7 +72,11 @@ export class ClientTokens {
     await this.revocations.requireStillSignedIn(grant.approver);
 
     const id = `urn:uuid:${grant.id}` as const;
-    const event = proposalEvent('token.issued', proposal, { tokenId, proof: isBound ? 'dpop' : 'bearer', ...tokenTerms(grant, proposal) });
+    const event = proposalEvent('token.issued', proposal, {
+      tokenId,
+      proof: isBound ? 'dpop' : 'bearer',
+      ...tokenTerms(grant, proposal),
+    });
     await this.audit.record({ ...event, grant: id });
     return {
       acr: grant.approver.authentication,

@@ -1,10 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import {
-  Inject,
-  Injectable,
-  type OnApplicationBootstrap,
-  type OnApplicationShutdown,
-} from '@nestjs/common';
+import { Inject, Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { Decisions } from '#infrastructure/monitoring/decisions';

@@ -18,7 +18,9 @@ export const audit = section({
     .describe('Also puts an HMAC under this key, given in hex, into each record.'),
   anonymousRefusalsPerMinute: count
     .default(20)
-    .describe('Refusals of callers who proved nothing that a process records whole, of each type. The rest are counted.'),
+    .describe(
+      'Refusals of callers who proved nothing that a process records whole, of each type. The rest are counted.',
+    ),
   retentionDays: count
     .pipe(z.number().max(36_500, 'must be 36500 at most'))
     .optional()
