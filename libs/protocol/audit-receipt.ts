@@ -72,7 +72,8 @@ export async function checkParts(receipt: Receipt, trust: Trust): Promise<void> 
   }
   if (approval) {
     const { policyHash, displayedContent, displayedHash } = approval.details ?? {};
-    demand(approval.grant === root?.id && policyHash === hash(root?.policy ?? ''), 'another policy was approved');
+    const isOfRoot = root !== undefined && approval.grant === root.id && policyHash === hash(root.policy);
+    demand(isOfRoot, 'another policy was approved');
     demand(hash(String(displayedContent)) === displayedHash, 'the text is not the one that was shown');
   }
   if (proposal) demand(proposal.details?.proposalId === root?.id, 'the proposal is of another grant');

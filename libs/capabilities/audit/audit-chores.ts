@@ -30,8 +30,11 @@ export class AuditChores implements OnApplicationBootstrap, OnModuleDestroy {
   onApplicationBootstrap(): void {
     const { role, database, checkpoints, log } = this;
     const { checkpointSeconds, retentionDays } = role.capabilities.audit;
+    const sign = async (): Promise<void> => {
+      await checkpoints.make();
+    };
     // At once, so that the process knows the last checkpoint from its start.
-    this.chores.push(repeat(checkpointSeconds * 1000, async () => void (await checkpoints.make()), this.unsigned, 0));
+    this.chores.push(repeat(checkpointSeconds * 1000, sign, this.unsigned, 0));
     const server = serverOf(role);
     if (server)
       this.chores.push(startShipping({ role, database, server: this.peers.linkTo(server), log, checkpoints }));
