@@ -37,8 +37,11 @@ async function piped(): Promise<string> {
     bytes = Buffer.concat([bytes, chunk as Buffer]);
     if (bytes.length > MAX_BYTES) throw new Failure('standard input is too long to be a password');
   }
-  const password = decoded(bytes).replace(/[\r\n]+$/, '');
+  const password = decoded(bytes).replace(/[\r\n]\s*$/, '');
   if (/[\r\n]/.test(password)) throw new Failure('standard input must hold the password alone, on one line');
+  // cmd.exe's echo adds one.
+  if (/\s$/.test(password))
+    throw new Failure('the password ends in a space; if that is meant, give it in OAA_PASSWORD');
   return password;
 }
 

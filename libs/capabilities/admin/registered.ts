@@ -13,7 +13,7 @@ const MAX_OVERLAP = 30 * 86_400;
 /** With no `:` or `|`, it fits HTTP Basic and cannot pass for a URL, a person or a group. */
 export const newId = z
   .string()
-  .regex(/^[a-z\d][\w.-]{0,99}$/i, 'must be up to 100 letters, digits and ._-, and begin with a letter or digit');
+  .regex(/^[a-zA-Z\d][\w.-]{0,99}$/, 'must be up to 100 letters, digits and ._-, and begin with a letter or digit');
 
 export const redirectUris = z
   .array(

@@ -18,7 +18,10 @@ const username = z
   .overwrite(normalizeUsername)
   .min(1, 'must not be empty')
   .max(255)
-  .regex(/^[^\p{C}\p{Default_Ignorable_Code_Point}]*$/u, 'must hold no control or invisible characters')
+  .refine(
+    (name) => !/[\p{C}\p{Default_Ignorable_Code_Point}]/u.test(name),
+    'must hold no control or invisible characters',
+  )
   .describe('Kept in lower case.');
 
 /** The login form takes no longer one, and cannot send a line break. */
