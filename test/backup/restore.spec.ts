@@ -46,7 +46,10 @@ async function backedUp(...settings) {
   await query(source.databaseUrl, "INSERT INTO oaa_keys VALUES ('a', 'signing', 1, $1, '{}', now(), now(), 1)", [
     sealed,
   ]);
-  await query(source.databaseUrl, 'CREATE TABLE invoices (id serial)');
+  await query(
+    source.databaseUrl,
+    'CREATE TABLE shop_invoices (id serial); CREATE TABLE oaa_copy (id serial); INSERT INTO oaa_copy DEFAULT VALUES',
+  );
   mkdirSync(join(source.dataDir, 'keys'));
   writeFileSync(join(source.dataDir, 'keys', 'b.signing.1.json'), '{"kid":"b"}\n');
   const file = join(scratch(), 'backup');
@@ -60,9 +63,10 @@ beforeAll(
 );
 
 test("an older release's backup comes back with its key files, and the next start migrates it", async () => {
-  expect(warnings).toHaveBeenCalledWith(expect.stringContaining('are left out: invoices'));
+  expect(warnings).toHaveBeenCalledWith(expect.stringContaining('are left out: shop_invoices'));
   const target = await place(FILE_KEYS);
   await restore(kept.file, target);
+  expect(warnings).toHaveBeenCalledWith(expect.stringContaining('are left out: oaa_copy'));
   for (const name of ['master.key', 'keys/b.signing.1.json']) {
     expect(readFileSync(join(target.dataDir, name))).toEqual(readFileSync(join(kept.dataDir, name)));
     expect(statSync(join(target.dataDir, name)).mode & 0o777).toBe(0o600);

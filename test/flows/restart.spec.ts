@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { createDatabase } from '../support/database';
 import { startDemo } from '../support/demo';
 import { oaa, scratch } from '../support/oaa';
+import { administrator } from '../support/operators';
 import { ANYTHING, operatorToken, OutsideClient, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
 
@@ -10,7 +11,8 @@ const PASSPHRASE = { OAA_BACKUP_PASSPHRASE: 'a passphrase of some length' };
 
 async function run(args, env) {
   const command = oaa(args, env);
-  expect({ status: await command.exited, stderr: command.stderr }).toMatchObject({ status: 0 });
+  // A table that is left out of a backup is a warning.
+  expect([await command.exited, command.stderr]).toEqual([0, expect.not.stringContaining('oaa:')]);
   return command.stdout;
 }
 
@@ -103,6 +105,8 @@ test.each([
     const restored = await moveToPostgres(demo);
     await expectSameState();
     expect((await alice.buy(grant)).body.orderId).toBeDefined();
+    await run(['audit', 'export', after], env);
+    await run(['audit', 'verify', after, '--earlier', before], env);
     await restored.stop();
   },
   180_000,

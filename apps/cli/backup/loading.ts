@@ -5,12 +5,16 @@ import { cell } from '../operator/output.js';
 import { foreignKeysIn, quoted, type Table, tablesIn } from './catalogue.js';
 import type { Batch, Manifest } from './contents.js';
 
-/** Makes the tables as they were at the backup, and lets `fill` put the rows in. */
+/**
+ * Makes the tables as they were at the backup, and lets `fill` put the rows in.
+ *
+ * @returns the tables that no migration makes, such as someone's `oaa_grants_copy`, which must not bar a restore
+ */
 export async function load(
   transaction: EntityManager,
   manifest: Manifest,
   fill: (insert: (batch: Batch) => Promise<void>) => Promise<void>,
-): Promise<void> {
+): Promise<string[]> {
   const run = async (statements: readonly string[]): Promise<void> => {
     for (const statement of statements) await transaction.query(statement);
   };
@@ -23,9 +27,13 @@ export async function load(
     );
   }
   await migrate(transaction);
-  const tables = await tablesIn(transaction);
-  const inserts = new Map(manifest.tables.map((table) => [table.name, insertInto(table, tables)]));
-  const names = manifest.tables.map(({ name }) => quoted(name));
+  const inserts = new Map<string, string>();
+  for (const table of await tablesIn(transaction)) {
+    const saved = manifest.tables.find(({ name }) => name === table.name);
+    if (!saved) throw new Failure(`the backup lacks the table ${table.name}, which its migrations make`);
+    inserts.set(table.name, insertInto(table, saved.columns));
+  }
+  const names = [...inserts.keys()].map(quoted);
 
   // With no foreign keys, rows can come in any order, even where they refer to each other. Adding one back checks it.
   const foreignKeys = await foreignKeysIn(transaction);
@@ -39,8 +47,7 @@ export async function load(
   await fill(async ({ table, rows }) => {
     const columns = rows[0]?.map((_, n) => rows.map((row) => row[n]));
     const insert = inserts.get(table);
-    if (!insert) throw new Failure(`the backup has rows for ${cell(table)}, but does not list that table`);
-    await transaction.query(insert, columns);
+    if (insert) await transaction.query(insert, columns);
   });
   await run([
     ...names.map((name) => `ALTER TABLE ${name} ENABLE TRIGGER USER`),
@@ -50,15 +57,15 @@ export async function load(
     `ANALYZE ${names.join()}`,
   ]);
   for (const { name, value, isCalled } of manifest.sequences) {
-    await transaction.query('SELECT setval($1, $2, $3)', [quoted(name), value, isCalled]);
+    await transaction.query('SELECT setval(to_regclass($1), $2, $3)', [quoted(name), value, isCalled]);
   }
+  return manifest.tables.map(({ name }) => name).filter((name) => !inserts.has(name));
 }
 
 /** Takes an array of text for each column. Types come from the database, never from the file. */
-function insertInto({ name, columns }: Manifest['tables'][number], tables: readonly Table[]): string {
-  const made = tables.find((table) => table.name === name)?.columns;
+function insertInto({ name, columns: made }: Table, columns: readonly string[]): string {
   const values = columns.map((column, n) => {
-    const type = made?.find((each) => each.name === column)?.type;
+    const type = made.find((each) => each.name === column)?.type;
     if (type !== undefined) return `c${n}::${type}`;
     throw new Failure(`the backup has ${cell(name)}.${cell(column)}, which none of its migrations makes`);
   });

@@ -16,19 +16,22 @@ export async function restore(file: string, options: DeploymentOptions & FileOpt
   const keyFiles = missingKeyFiles(manifest, deployment.infrastructures);
 
   const keys = new KeyWriter();
-  await inTransaction(deployment, migrations, async (transaction) => {
-    await load(transaction, manifest, async (insert) => {
+  const leftOut = await inTransaction(deployment, migrations, async (transaction) => {
+    const unknown = await load(transaction, manifest, async (insert) => {
       const again = await readBackup(file, passphrase, insert);
       if (again.summary.sha256 !== summary.sha256) throw new Failure(`${file} was replaced while it was being read`);
     });
-    // Ahead of the commit, and kept if that fails: keys with no rows let a restore be tried again, and rows with no keys do not.
+    // Ahead of the commit, and kept if that fails: a restore can be tried again over keys, but not over rows.
     try {
       for (const keyFile of keyFiles) keys.write(keyFile);
     } catch (error) {
       keys.undo();
       throw error;
     }
+    return unknown;
   });
+  if (leftOut.length > 0)
+    process.stderr.write(`oaa: no migration makes these tables, so they are left out: ${cell(leftOut)}\n`);
   show(options, { ...summary, written: keys.written }, () =>
     [
       `${describe('is restored.', summary)}\n`,
