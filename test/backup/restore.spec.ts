@@ -43,9 +43,11 @@ async function backedUp(...settings) {
   const source = await place(...settings);
   await start(source, [{ entities: [], migrations: PLATFORM_STORAGE[0].migrations.slice(0, 1) }]);
   const sealed = MasterKey.load(deploymentOf(source).infrastructures).seal({}, 'key a signing 1');
-  await query(source.databaseUrl, "INSERT INTO oaa_keys VALUES ('a', 'signing', 1, $1, '{}', now(), now(), 1)", [
-    sealed,
-  ]);
+  await query(
+    source.databaseUrl,
+    "INSERT INTO oaa_keys (role, purpose, generation, sealed, public_jwk, created_at, activates_at, keep_seconds) VALUES ('a', 'signing', 1, $1, '{}', now(), now(), 1)",
+    [sealed],
+  );
   await query(
     source.databaseUrl,
     'CREATE TABLE shop_invoices (id serial); CREATE TABLE oaa_copy (id serial); INSERT INTO oaa_copy DEFAULT VALUES',

@@ -4,7 +4,7 @@ import { createDatabase } from '../support/database';
 import { startDemo } from '../support/demo';
 import { oaa, scratch } from '../support/oaa';
 import { administrator } from '../support/operators';
-import { ANYTHING, operatorToken, OutsideClient, send } from '../support/outside-client';
+import { ANYTHING, now, operatorToken, OutsideClient, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
 
 const PASSPHRASE = { OAA_BACKUP_PASSPHRASE: 'a passphrase of some length' };
@@ -50,7 +50,7 @@ test.each([
       await alice.grant({ policy: ANYTHING, limits: { max_uses: 1 } }),
     ];
     const { orderId } = (await alice.buy(once)).body;
-    const used = await alice.prepare(grant, '/api/shopping/products');
+    const used = await alice.prepare(grant, '/api/shopping/products', { proof: { claims: { exp: now() + 290 } } });
     await send(used.url, used);
 
     const publicKeys = async () => (await send(`${demo.server}/.well-known/jwks.json`)).body.keys;
@@ -99,9 +99,12 @@ test.each([
       1,
       expect.stringMatching(embedded ? /^oaa: another process .*\n$/ : /^oaa: .* another master key\n$/),
     ]);
-    await demo.process.stop();
-    if (!embedded) return;
+    if (!embedded) return void (await demo.process.stop());
 
+    const { env } = await administrator(demo);
+    const [before, after] = [join(scratch(), 'before.jsonl'), join(scratch(), 'after.jsonl')];
+    await run(['audit', 'export', before], env);
+    await demo.process.stop();
     const restored = await moveToPostgres(demo);
     await expectSameState();
     expect((await alice.buy(grant)).body.orderId).toBeDefined();
@@ -109,5 +112,5 @@ test.each([
     await run(['audit', 'verify', after, '--earlier', before], env);
     await restored.stop();
   },
-  180_000,
+  280_000,
 );
