@@ -1,10 +1,5 @@
-import { once } from 'node:events';
-import { Worker } from 'node:worker_threads';
-import pLimit from 'p-limit';
-import { unavailable } from '#protocol/problem';
 import { type Decision, type Evaluation, Instances } from './instance.js';
-
-const MAX_WAITING = 1000;
+import { Lane } from './lane.js';
 
 /** A policy in the form that is enforced. */
 export interface RunnablePolicy extends Omit<Evaluation, 'input'> {
@@ -12,37 +7,28 @@ export interface RunnablePolicy extends Omit<Evaluation, 'input'> {
   readonly bounded: boolean;
 }
 
-/** Running Wasm cannot be interrupted from its own thread, so only a bounded policy runs there. */
+/**
+ * Running Wasm cannot be interrupted from its own thread, so only a bounded policy runs there. Any other gets a short
+ * try in one worker, and if that is not enough, its full time in a second. So only the slow wait behind the slow.
+ */
 export class PolicyEvaluator {
   private readonly inline = new Instances();
-  private readonly inTurn = pLimit(1);
-  private worker?: Worker;
+  private readonly quick = new Lane({ deadlineMs: 20, maxWaitingEach: 1000 });
+  private readonly slow = new Lane({ deadlineMs: 250, maxWaitingEach: 32 });
 
-  async evaluate({ moduleHash, wasm, data, bounded }: RunnablePolicy, input: unknown): Promise<Decision> {
+  /** @param caller whoever must not be able to crowd others out, such as a grant */
+  async evaluate({ moduleHash, wasm, data, bounded }: RunnablePolicy, input: unknown, caller = ''): Promise<Decision> {
     if (bounded) return this.inline.evaluate({ moduleHash, wasm, data, input });
-    if (this.inTurn.pendingCount >= MAX_WAITING) throw unavailable('too many calls are waiting for a policy');
     // The input goes as JSON would carry it, so that both threads see the same value.
-    const plain: unknown = JSON.parse(JSON.stringify(input));
-    return this.inTurn(() => this.inWorker({ moduleHash, wasm, data, input: plain }));
+    const evaluation = { moduleHash, wasm, data, input: JSON.parse(JSON.stringify(input)) as unknown };
+    const queue = `${moduleHash} ${caller}`;
+    const first = await this.quick.run(queue, evaluation);
+    return (first.ranOutOfTime ? await this.slow.run(queue, evaluation) : first).decision;
   }
 
+  /** What is still waiting is refused. */
   async close(): Promise<void> {
-    await this.inTurn(() => this.worker?.terminate());
-    this.worker = undefined;
-  }
-
-  private async inWorker(evaluation: Evaluation): Promise<Decision> {
-    const worker = (this.worker ??= new Worker(new URL('evaluator.worker.js', import.meta.url)));
-    try {
-      worker.ref();
-      worker.postMessage(evaluation);
-      const [decision] = (await once(worker, 'message')) as [Decision];
-      return decision;
-    } catch (error) {
-      this.worker = undefined;
-      throw unavailable('the policy worker stopped', error);
-    } finally {
-      worker.unref();
-    }
+    await this.quick.close();
+    await this.slow.close();
   }
 }

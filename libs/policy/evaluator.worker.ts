@@ -1,19 +1,23 @@
 import { createContext, Script } from 'node:vm';
-import { parentPort } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import { type Evaluation, Instances } from './instance.js';
-
-const DEADLINE_MS = 250;
+import type { Outcome } from './lane.js';
 
 const instances = new Instances();
 const context = createContext({});
 const script = new Script('run()');
 
-/** A `vm` time-out interrupts running Wasm, which a timer cannot. */
-function withDeadline<T>(run: () => T): T {
-  context.run = run;
-  return script.runInContext(context, { timeout: DEADLINE_MS }) as T;
-}
-
 parentPort?.on('message', (evaluation: Evaluation) => {
-  parentPort?.postMessage(instances.evaluate(evaluation, withDeadline));
+  let ranOutOfTime = false;
+  // A `vm` time-out interrupts running Wasm, which a timer cannot.
+  const decision = instances.evaluate(evaluation, <T>(run: () => T): T => {
+    context.run = run;
+    try {
+      return script.runInContext(context, { timeout: workerData as number }) as T;
+    } catch (error) {
+      ranOutOfTime = (error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_TIMEOUT';
+      throw error;
+    }
+  });
+  parentPort?.postMessage({ decision, ranOutOfTime } satisfies Outcome);
 });

@@ -1,10 +1,17 @@
 import { createRequire } from 'node:module';
 import { LRUCache } from 'lru-cache';
+import { timeBuiltIns } from './time/built-ins.js';
 
 /** 64 MiB, in Wasm pages. A policy that asks for more fails. */
 const MAX_MEMORY_PAGES = 1024;
 
-const OUR_BUILT_INS = { 'time.now_ns': (): number => Date.now() * 1e6 };
+/** Wasm memory never shrinks, so an instance that has grown past this is not kept. */
+const MAX_KEPT_BYTES = 8 * 1024 * 1024;
+
+/** When the evaluation that is running on this thread began. */
+let startedAt = 0;
+
+const OUR_BUILT_INS = timeBuiltIns(() => startedAt);
 
 /** The built-ins that a module may expect of its host: ours, and those that opa-wasm brings. */
 export const HOST_BUILT_INS: ReadonlySet<string> = new Set([
@@ -34,16 +41,20 @@ interface LoadedPolicy {
 
 // The package's ES module entry does not export this function by name.
 const { loadPolicySync } = createRequire(import.meta.url)('@open-policy-agent/opa-wasm') as {
-  loadPolicySync: (wasm: Uint8Array, memory: object, builtIns: object) => LoadedPolicy;
+  loadPolicySync: (wasm: WebAssembly.Module, memory: object, builtIns: object) => LoadedPolicy;
 };
 
-function load(wasm: Uint8Array): LoadedPolicy {
-  return loadPolicySync(wasm, { initial: 8, maximum: MAX_MEMORY_PAGES }, OUR_BUILT_INS);
+function load(module: WebAssembly.Module): LoadedPolicy {
+  return loadPolicySync(module, { initial: 8, maximum: MAX_MEMORY_PAGES }, OUR_BUILT_INS);
+}
+
+function compiled(wasm: Uint8Array): WebAssembly.Module {
+  return new WebAssembly.Module(wasm as Uint8Array<ArrayBuffer>);
 }
 
 /** The built-ins that a module leaves to its host. */
 export function requiredBuiltIns(wasm: Uint8Array): string[] {
-  const { wasmInstance, mem } = load(wasm);
+  const { wasmInstance, mem } = load(compiled(wasm));
   const start = wasmInstance.exports.opa_json_dump(wasmInstance.exports.builtins());
   const memory = Buffer.from(mem.buffer);
   return Object.keys(JSON.parse(memory.toString('utf8', start, memory.indexOf(0, start))) as object);
@@ -52,14 +63,20 @@ export function requiredBuiltIns(wasm: Uint8Array): string[] {
 /** Runs policies on the calling thread, with one Wasm instance for each module. */
 export class Instances {
   private readonly loaded = new LRUCache<string, LoadedPolicy>({ max: 128 });
+  /** Kept apart, so that an instance that was stopped is replaced without compiling again. */
+  private readonly modules = new LRUCache<string, WebAssembly.Module>({ max: 128 });
 
   /** @param within wraps the evaluation itself, to give it a deadline */
   evaluate({ moduleHash, wasm, data, input }: Evaluation, within = <T>(run: () => T): T => run()): Decision {
     try {
-      const policy = this.loaded.get(moduleHash) ?? load(wasm);
+      const module = this.modules.get(moduleHash) ?? compiled(wasm);
+      this.modules.set(moduleHash, module);
+      const policy = this.loaded.get(moduleHash) ?? load(module);
       this.loaded.set(moduleHash, policy);
       policy.setData(data);
+      startedAt = Date.now();
       const { allow, reason } = within(() => policy.evaluate(input))[0]?.result ?? {};
+      if (policy.mem.buffer.byteLength > MAX_KEPT_BYTES) this.loaded.delete(moduleHash);
       if (allow === true) return { allowed: true };
       return { allowed: false, reason: typeof reason === 'string' ? reason.slice(0, 300) : undefined };
     } catch (error) {

@@ -49,12 +49,21 @@ const bundledPolicy = z.object({
 
 export type BundledPolicy = z.output<typeof bundledPolicy>;
 
+/** An agent's id within its trust domain; with none, an ordinary client's id. */
+const agentName = z.object({ id: z.string(), trust_domain: z.string().optional() });
+
+export type AgentName = z.output<typeof agentName>;
+
 const bundleClaims = bundledPolicy.extend({
   iss: z.string(),
   aud: z.string(),
-  kind: z.enum(['grant', 'operator']),
+  kind: z.enum(['grant', 'operator', 'shadow']),
+  /** Of an operator's policy. */
+  version: z.number().optional(),
   /** The grants that this one was delegated from, nearest first. */
-  ancestors: z.array(bundledPolicy.extend({ limits, expires_at: numericDate })).default([]),
+  ancestors: z
+    .array(bundledPolicy.extend({ limits, expires_at: numericDate, agent: agentName.optional() }))
+    .default([]),
 });
 
 /** The authorization server's word that a Wasm module, given this data, enforces the source with this hash. */
@@ -78,8 +87,17 @@ export const feedPage = z.object({
       revocations: z.array(z.object({ id: z.string(), expires_at: numericDate })),
       /** The bundle of every operator policy now on the caller's resource. */
       policies: z.array(z.string()),
+      /** Likewise, of those that are only tried. */
+      shadow_policies: z.array(z.string()).default([]),
+      /** All emergency access that now lifts some of `policies`, which it names by id. */
+      emergencies: z
+        .array(z.object({ id: z.string(), policies: z.array(z.string()), expires_at: numericDate }))
+        .default([]),
+      /** Every freeze now on the caller's resource. One with no agent stops all calls. */
+      freezes: z.array(z.object({ id: z.string(), agent: agentName.optional() })).default([]),
     })
     .optional(),
 });
 
 export type FeedPage = z.output<typeof feedPage>;
+export type FeedChanges = NonNullable<FeedPage['changes']>;

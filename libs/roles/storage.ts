@@ -1,6 +1,7 @@
 import { adminStorage } from '#capabilities/admin/storage';
 import { auditStorage } from '#capabilities/audit/storage';
 import { oauth2ServerStorage } from '#capabilities/oauth2-server/storage';
+import { emergencyStorage } from '#capabilities/operation-authorization/emergencies/storage';
 import { policyStorage } from '#capabilities/operation-authorization/policies/storage';
 import { operationAuthorizationStorage } from '#capabilities/operation-authorization/storage';
 import { userAuthenticationStorage } from '#capabilities/user-authentication/storage';
@@ -17,5 +18,6 @@ export const PLATFORM_STORAGE: readonly Storage[] = [
   workloadIdentityStorage,
   operationAuthorizationStorage,
   policyStorage,
+  emergencyStorage,
   adminStorage,
 ];

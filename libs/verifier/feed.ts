@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FEED_WAIT_MS, type FeedPage, feedPage, PEER_PATHS } from '#protocol/peer';
+import { FEED_WAIT_MS, type AgentName, type FeedChanges, feedPage, PEER_PATHS } from '#protocol/peer';
 import { unavailable } from '#protocol/problem';
+import { Refusal } from '#protocol/refusal';
 import { CLOCK_SKEW, epochSeconds } from '#protocol/time';
 import type { PeerLink } from './peer-link.js';
 import type { EnforcedPolicy, Policies } from './policies.js';
@@ -9,11 +10,21 @@ const MAX_STALENESS_MS = 30_000;
 const RETRY_MS = 250;
 const BOUNDS = { timeoutMs: FEED_WAIT_MS * 2, maxBytes: 64 * 1024 * 1024 };
 
-/** Follows the authorization server's revocations and operator policies, so that no call has to wait for that server. */
+export interface OperatorPolicies {
+  readonly enforced: readonly EnforcedPolicy[];
+  /** The id of each policy that is lifted, with that of the emergency access which lifts it. */
+  readonly lifted: ReadonlyMap<string, string>;
+  readonly shadows: readonly EnforcedPolicy[];
+}
+
+/** Follows the authorization server's revocations and what its operators decide, so that no call has to wait for it. */
 export class Feed {
   private readonly revokedUntil = new Map<string, number>();
   private readonly stopping = new AbortController();
   private policiesInForce: readonly EnforcedPolicy[] = [];
+  private policiesInShadow: readonly EnforcedPolicy[] = [];
+  private emergencies: FeedChanges['emergencies'] = [];
+  private freezes: FeedChanges['freezes'] = [];
   private cursor = '';
   private currentAt = -Infinity;
   private following?: Promise<void>;
@@ -34,9 +45,29 @@ export class Feed {
     return this.revokedUntil.has(id);
   }
 
-  operatorPolicies(): readonly EnforcedPolicy[] {
+  /** Emergency access ends by this server's own clock, whether or not any news arrives. */
+  operatorPolicies(): OperatorPolicies {
     this.requireCurrent();
-    return this.policiesInForce;
+    const active = this.emergencies.filter(({ expires_at }) => Date.now() < expires_at * 1000);
+    const enforced = [];
+    const lifted = new Map<string, string>();
+    for (const policy of this.policiesInForce) {
+      const emergency = active.find(({ policies }) => policies.includes(policy.id));
+      if (emergency) lifted.set(policy.id, emergency.id);
+      else enforced.push(policy);
+    }
+    return { enforced, lifted, shadows: this.policiesInShadow };
+  }
+
+  /** The refusal for a call that rests on these agents, if one of them or this resource is frozen. */
+  freezeOn(agents: readonly AgentName[]): Refusal | undefined {
+    this.requireCurrent();
+    const isNamed = (frozen?: AgentName): boolean =>
+      agents.some(({ id, trust_domain }) => id === frozen?.id && trust_domain === frozen.trust_domain);
+    if (this.freezes.some(({ agent }) => !agent))
+      return Refusal.of('resource_frozen', 'an operator has stopped all calls to this resource');
+    if (!this.freezes.some(({ agent }) => isNamed(agent))) return undefined;
+    return Refusal.of('agent_frozen', 'an operator has stopped this agent, or one that delegated to it');
   }
 
   start(): void {
@@ -80,10 +111,15 @@ export class Feed {
     this.currentAt = askedAt;
   }
 
-  private async apply({ revocations, policies }: NonNullable<FeedPage['changes']>): Promise<void> {
+  private async apply(changes: FeedChanges): Promise<void> {
+    const { revocations, policies, shadow_policies: shadows } = changes;
+    // Ahead of the policies, whose modules may have to be fetched.
+    this.freezes = changes.freezes;
+    this.emergencies = changes.emergencies;
     for (const { id, expires_at } of revocations) this.revokedUntil.set(id, expires_at);
     const cutoff = epochSeconds() - CLOCK_SKEW;
     for (const [id, until] of this.revokedUntil) if (until < cutoff) this.revokedUntil.delete(id);
-    this.policiesInForce = await Promise.all(policies.map((bundle) => this.policies.ofOperator(bundle)));
+    this.policiesInForce = await Promise.all(policies.map((bundle) => this.policies.ofOperator(bundle, 'operator')));
+    this.policiesInShadow = await Promise.all(shadows.map((bundle) => this.policies.ofOperator(bundle, 'shadow')));
   }
 }

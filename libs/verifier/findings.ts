@@ -9,6 +9,7 @@ import { CLOCK_SKEW, dateOf } from '#protocol/time';
 import { type IncomingCall, type Operation, splitTarget } from './call.js';
 import type { Authorization } from './layers/authorization.js';
 import type { GrantPolicies } from './policies.js';
+import type { Trial } from './shadows.js';
 import type { Debit, PendingDecision } from './store.js';
 
 /** What a verified token says of its grant, whichever kind of token it is. */
@@ -48,12 +49,16 @@ export interface Findings {
   nonce?: { readonly signer: string; readonly jti: string; readonly exp: number };
   authority?: Authority;
   operation?: Operation;
-  /** Present once layer 5 has passed. */
+  /** Operator policies that were passed over, each with the emergency access that lifts it. */
+  lifted?: ReadonlyMap<string, string>;
+  /** These two are present once layer 5 has passed. The call counts against the ancestors' limits too. */
   ancestors?: GrantPolicies['ancestors'];
+  trial?: Trial;
 }
 
 export function pendingDecision(call: IncomingCall, found: Findings, refusal: Refusal | undefined): PendingDecision {
-  const { who, proof, nonce, authority, operation } = found;
+  const { who, proof, nonce, authority, operation, lifted = [] } = found;
+  const emergency = [...lifted][0]?.[1];
   return {
     refusal,
     proof: nonce && {
@@ -76,6 +81,7 @@ export function pendingDecision(call: IncomingCall, found: Findings, refusal: Re
         proofId: nonce?.jti,
         tokenId: authority?.tokenId,
         policyHash: authority?.policyHash,
+        ...(emergency && { emergency, lifted: Object.fromEntries(lifted) }),
       },
     },
   };

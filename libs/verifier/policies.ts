@@ -3,7 +3,7 @@ import type { RunnablePolicy } from '#policy/evaluator';
 import { hash } from '#protocol/hash';
 import { type KeySource, orFail, verifyJwt } from '#protocol/jwt';
 import type { Limits } from '#protocol/limits';
-import { PEER_PATHS, POLICY_BUNDLE, type PolicyBundle, type BundledPolicy } from '#protocol/peer';
+import { type AgentName, PEER_PATHS, POLICY_BUNDLE, type PolicyBundle, type BundledPolicy } from '#protocol/peer';
 import { unavailable } from '#protocol/problem';
 import { Refusal } from '#protocol/refusal';
 import type { PeerLink } from './peer-link.js';
@@ -13,12 +13,19 @@ const MAX_MODULE_BYTES = 16 * 1024 * 1024;
 export interface EnforcedPolicy extends RunnablePolicy {
   readonly id: string;
   readonly sourceHash: string;
+  readonly version?: number;
+}
+
+interface AncestorPolicy extends EnforcedPolicy {
+  readonly limits: Limits;
+  readonly expiresAt: number;
+  readonly agent?: AgentName;
 }
 
 export interface GrantPolicies {
   readonly own: EnforcedPolicy;
   /** Nearest first. */
-  readonly ancestors: readonly (EnforcedPolicy & { readonly limits: Limits; readonly expiresAt: number })[];
+  readonly ancestors: readonly AncestorPolicy[];
 }
 
 /** Gets policies from the authorization server. Neither a bundle nor a module ever changes, so both are kept. */
@@ -45,13 +52,15 @@ export class Policies {
     const bundle = await this.grantBundles.forceFetch(grantId);
     const ancestors = [];
     for (const ancestor of bundle.ancestors) {
-      ancestors.push({ ...(await this.runnable(ancestor)), limits: ancestor.limits, expiresAt: ancestor.expires_at });
+      const { limits, expires_at: expiresAt, agent } = ancestor;
+      ancestors.push({ ...(await this.runnable(ancestor)), limits, expiresAt, agent });
     }
     return { own: await this.runnable(bundle), ancestors };
   }
 
-  async ofOperator(signedBundle: string): Promise<EnforcedPolicy> {
-    return this.runnable(await this.open(signedBundle, 'operator'));
+  async ofOperator(signedBundle: string, kind: 'operator' | 'shadow'): Promise<EnforcedPolicy> {
+    const bundle = await this.open(signedBundle, kind);
+    return { ...(await this.runnable(bundle)), version: bundle.version };
   }
 
   private async runnable({ sub, policy_hash, module_hash, data, bounded }: BundledPolicy): Promise<EnforcedPolicy> {

@@ -24,6 +24,8 @@ export interface PendingDecision {
   readonly cost?: Cost;
   /** Gives back what a call with the same debits and cost took. */
   readonly isRefund?: boolean;
+  /** No decision, but a record that a policy in shadow would have denied a call. */
+  readonly isShadowDenial?: boolean;
   readonly event: Omit<AuditEvent, 'type' | 'outcome'>;
 }
 
@@ -55,6 +57,8 @@ export type OpenStore = DecisionStore & { close(): Promise<void> };
 /** The last word on a call, given whether its proof is new and what its grants have used. It debits all or none. */
 export function settle(decision: PendingDecision, proofIsNew: boolean, used: ReadonlyMap<string, Usage>): Settlement {
   const { proof, debits, cost, isRefund, event } = decision;
+  if (decision.isShadowDenial)
+    return { usage: new Map(), event: { ...event, type: 'policy.shadow_denied', outcome: 'failure' } };
   const refused = (refusal: Refusal): Settlement => {
     const details = { ...event.details, layer: refusal.layer, code: refusal.code };
     return { refusal, usage: new Map(), event: { ...event, type: 'call.refused', outcome: 'failure', details } };

@@ -1,10 +1,12 @@
 import { PolicyEvaluator } from '#policy/evaluator';
 import { DPOP_LIFETIME } from '#protocol/dpop';
 import type { KeySource } from '#protocol/jwt';
+import type { AgentName } from '#protocol/peer';
 import { Problem } from '#protocol/problem';
 import { Refusal } from '#protocol/refusal';
 import type { Offer } from '#protocol/scopes';
 import { epochSeconds } from '#protocol/time';
+import { trustDomainOf } from '#protocol/wit';
 import type { IncomingCall, Operation, VerifiedCall, VerifiedCaller } from './call.js';
 import { Feed } from './feed.js';
 import { type Authority, authorityOfAoat, authorityOfClient, type Findings, pendingDecision } from './findings.js';
@@ -16,6 +18,7 @@ import { RequestLayer } from './layers/request.js';
 import { WorkloadLayer } from './layers/workload.js';
 import type { PeerLink } from './peer-link.js';
 import { Policies } from './policies.js';
+import { Shadows } from './shadows.js';
 import type { DecisionStore } from './store.js';
 
 export interface VerifierOptions {
@@ -35,7 +38,7 @@ export interface VerifierOptions {
 /** Says what a call asks for; nothing for a message that only sets up or lists. It runs once layers 1 to 4 have passed. */
 export type Describe = () => Promise<Operation | undefined>;
 
-export type Standing = 'live' | 'expired' | 'revoked';
+export type Standing = 'live' | 'expired' | 'revoked' | 'frozen';
 
 interface Admitted {
   readonly caller: VerifiedCaller;
@@ -52,7 +55,8 @@ export class Verifier {
   private readonly policy: PolicyLayer;
   private readonly clients?: OAuthClientLayers;
   private readonly store: DecisionStore;
-  private readonly authorities = new WeakMap<VerifiedCaller['grant'], Authority>();
+  private readonly shadows: Shadows;
+  private readonly admitted = new WeakMap<VerifiedCaller['grant'], { authority: Authority; agents: AgentName[] }>();
 
   constructor(options: VerifierOptions) {
     const { resource, authorizationServer: server, authorizationServerKeys: keys } = options;
@@ -64,6 +68,7 @@ export class Verifier {
     this.policy = new PolicyLayer(options.resourceId, policies, this.feed, this.evaluator, options.offer);
     this.clients = options.offer && new OAuthClientLayers(resource, server.issuer, keys, this.feed);
     this.store = options.store;
+    this.shadows = new Shadows(options.store);
   }
 
   /** Resolves once the decision is on record, and otherwise throws a {@link Refusal}. */
@@ -78,6 +83,7 @@ export class Verifier {
     if (settlement.refusal) throw settlement.refusal;
     if (outcome instanceof Refusal) throw outcome;
     if (!found.operation) return outcome;
+    if (found.trial) this.shadows.start(found.trial, decision.event);
 
     const { name, arguments: args, cost } = found.operation;
     // Never tried again: if its commit is in doubt, the debit is kept rather than given back twice.
@@ -90,16 +96,17 @@ export class Verifier {
 
   /** How a caller that {@link verify} gave stands now. What cannot be known counts as revoked. */
   standingOf({ grant, agent }: VerifiedCaller): Standing {
-    const authority = this.authorities.get(grant);
+    const { authority, agents = [] } = this.admitted.get(grant) ?? {};
     if (!authority || !this.feed.isCurrent) return 'revoked';
     if ([grant.id, agent.workload, ...authority.ancestorIds].some((id) => id && this.feed.isRevoked(id)))
       return 'revoked';
+    if (this.feed.freezeOn(agents)) return 'frozen';
     return authority.tokenExpiry <= epochSeconds() ? 'expired' : 'live';
   }
 
   async close(): Promise<void> {
     await this.feed.stop();
-    await this.evaluator.close();
+    await Promise.all([this.evaluator.close(), this.shadows.close()]);
   }
 
   private async runLayers(call: IncomingCall, describe: Describe, found: Findings): Promise<VerifiedCaller> {
@@ -108,10 +115,13 @@ export class Verifier {
     const { caller, authority } = await (this.clients && credentials
       ? this.admitClient(this.clients, credentials, call, found, now)
       : this.admitWorkload(call, found, now));
+    const agent = nameOf(caller);
+    const frozen = await layer(5, () => this.feed.freezeOn([agent]));
+    if (frozen) throw frozen;
     const operation = (found.operation = await layer(5, () => describeOrBlame(describe)));
-    if (operation)
-      found.ancestors = await layer(5, () => this.policy.check({ call, authority, caller, operation }, now));
-    this.authorities.set(caller.grant, authority);
+    if (operation) await layer(5, () => this.policy.check({ call, authority, caller, operation }, found, now));
+    const delegators = found.ancestors?.flatMap((ancestor) => ancestor.agent ?? []) ?? [];
+    this.admitted.set(caller.grant, { authority, agents: [agent, ...delegators] });
     return caller;
   }
 
@@ -143,6 +153,10 @@ export class Verifier {
     found.nonce = proof && { signer: proof.thumbprint, jti: proof.jti, exp: proof.iat + DPOP_LIFETIME };
     return { caller, authority: found.authority };
   }
+}
+
+function nameOf({ agent: { id, workload } }: VerifiedCaller): AgentName {
+  return { id, trust_domain: workload && trustDomainOf(workload) };
 }
 
 async function describeOrBlame(describe: Describe): ReturnType<Describe> {

@@ -4,9 +4,9 @@ import { Refusal, type RefusalCode } from '#protocol/refusal';
 import type { Offer } from '#protocol/scopes';
 import { type IncomingCall, type Operation, splitTarget, type VerifiedCaller } from '../call.js';
 import type { Feed } from '../feed.js';
-import type { Authority } from '../findings.js';
+import type { Authority, Findings } from '../findings.js';
 import { scopesAllowing } from '../offer.js';
-import type { EnforcedPolicy, GrantPolicies, Policies } from '../policies.js';
+import type { EnforcedPolicy, Policies } from '../policies.js';
 
 export interface PolicyQuestion {
   readonly call: IncomingCall;
@@ -28,11 +28,7 @@ export class PolicyLayer {
     private readonly offer: Offer | undefined,
   ) {}
 
-  /** Gives the ancestors, whose limits the call counts against too. */
-  async check(
-    { call, authority, caller, operation }: PolicyQuestion,
-    now: number,
-  ): Promise<GrantPolicies['ancestors']> {
+  async check({ call, authority, caller, operation }: PolicyQuestion, found: Findings, now: number): Promise<void> {
     const { name, authentication = 'password', proof = 'bearer' } = operation;
     if (!provesEnough(caller.proof, proof)) {
       throw Refusal.of('proof_too_weak', `${name} needs a ${proof} proof, and this caller's is ${caller.proof}`);
@@ -54,6 +50,8 @@ export class PolicyLayer {
     ) {
       throw Refusal.of('policy_mismatch', "the token's delegation chain is not the grant's");
     }
+    const frozen = this.feed.freezeOn(ancestors.flatMap(({ agent }) => agent ?? []));
+    if (frozen) throw frozen;
 
     const input = {
       operationType: name,
@@ -67,16 +65,19 @@ export class PolicyLayer {
       timestamp: now,
     };
     const require = async (policy: EnforcedPolicy, code: RefusalCode, whose: string): Promise<void> => {
-      const { allowed, reason } = await this.evaluator.evaluate(policy, input);
+      const { allowed, reason } = await this.evaluator.evaluate(policy, input, caller.grant.id);
       if (!allowed) throw Refusal.of(code, `${whose} does not allow this ${name} call${reason ? `: ${reason}` : ''}`);
     };
     await require(own, 'policy_denied', 'the approved policy');
     for (const ancestor of ancestors)
       await require(ancestor, 'policy_denied', 'the policy that this one was delegated from');
-    for (const policy of this.feed.operatorPolicies()) {
+    const { enforced, lifted, shadows } = this.feed.operatorPolicies();
+    found.lifted = lifted;
+    for (const policy of enforced) {
       await require(policy, 'operator_policy_denied', `the operator policy "${policy.id}"`);
     }
-    return ancestors;
+    found.ancestors = ancestors;
+    found.trial = { shadows, input };
   }
 
   /** The refusal names the scopes that the client has too, or by asking for the new one it would lose those. */

@@ -5,8 +5,10 @@ import { Lifecycle } from '#infrastructure/lifecycle';
 import { FEED_WAIT_MS, type FeedPage, POLICY_BUNDLE_TYPE, type PolicyBundle } from '#protocol/peer';
 import { Problem, unavailable } from '#protocol/problem';
 import { epochSeconds } from '#protocol/time';
+import { Emergencies } from '../emergencies/emergencies.js';
+import { agentNameOf, Freezes } from '../emergencies/freezes.js';
 import { Grants } from '../grants/grants.js';
-import { PolicyRegistry } from '../policies/policy-registry.js';
+import { PolicyRegistry, type Versioned } from '../policies/policy-registry.js';
 import type { StoredPolicy } from '../storage.js';
 import { Changes, type FeedHead } from './changes.js';
 import { Revocations } from './revocations.js';
@@ -26,6 +28,8 @@ export class ResourceFeed {
     private readonly revocations: Revocations,
     private readonly registry: PolicyRegistry,
     private readonly grants: Grants,
+    private readonly emergencies: Emergencies,
+    private readonly freezes: Freezes,
     private readonly lifecycle: Lifecycle,
   ) {}
 
@@ -43,14 +47,19 @@ export class ResourceFeed {
     // A cursor that is not behind the head comes from another history, so everything is sent.
     const seen = Number.parseInt(cursor, 10);
     const revoked = await this.revocations.since(seen > 0 && seen < head.version ? seen : 0, resource);
-    const policies = await this.registry.guarding(resource);
+    const { enforced, shadows } = await this.registry.at(resource);
+    const bundles = (kind: 'operator' | 'shadow', policies: Versioned[]): Promise<string[]> =>
+      Promise.all(
+        policies.map(({ policy, version }) => this.bundle(resource, kind, { ...bundled(policy.id, policy), version })),
+      );
     return {
       cursor: cursorOf(head),
       changes: {
         revocations: revoked.map(({ id, expiresAt }) => ({ id, expires_at: epochSeconds(expiresAt) })),
-        policies: await Promise.all(
-          policies.map((policy) => this.bundle(resource, 'operator', bundled(policy.id, policy))),
-        ),
+        policies: await bundles('operator', enforced),
+        shadow_policies: await bundles('shadow', shadows),
+        emergencies: await this.emergencies.forFeed(resource),
+        freezes: await this.freezes.forFeed(resource),
       },
     };
   }
@@ -62,6 +71,7 @@ export class ResourceFeed {
     const ancestors = (await this.grants.findAll(approved.grant.ancestors)).map(({ grant, proposal }) => ({
       ...bundled(`urn:uuid:${grant.id}`, proposal.policy),
       limits: grant.limits,
+      agent: agentNameOf(proposal.proposer),
       expires_at: epochSeconds(grant.expiresAt),
     }));
     return this.bundle(resource, 'grant', { ...bundled(grantId, approved.proposal.policy), ancestors });

@@ -56,8 +56,8 @@ export class PolicyTrials implements OnApplicationShutdown {
       returns: '`allowed` and `deny_reason`.',
       needs: 'read',
       resources: async (given) => (given.rego === undefined ? [(await this.stored(given)).resource] : []),
-      run: async (given) => {
-        const decision = await this.evaluator.evaluate(await this.runnable(given), given.input);
+      run: async (given, { operatorId }) => {
+        const decision = await this.evaluator.evaluate(await this.runnable(given), given.input, operatorId);
         const { allowed, reason = 'allow is not true for this input' } = decision;
         return { allowed, deny_reason: allowed ? null : reason };
       },

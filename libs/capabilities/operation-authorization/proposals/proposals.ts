@@ -12,6 +12,7 @@ import { type ProposalClaims, proposalClaims } from '#protocol/proposal';
 import { dateOf, epochSeconds } from '#protocol/time';
 import { AuditLog } from '../../audit/audit-log.js';
 import { Identities } from '../consent/identities.js';
+import { Freezes } from '../emergencies/freezes.js';
 import { Revocations } from '../feed/revocations.js';
 import { PolicyRegistry } from '../policies/policy-registry.js';
 import { PolicyStore } from '../policies/policy-store.js';
@@ -44,6 +45,7 @@ export class Proposals {
     private readonly registry: PolicyRegistry,
     private readonly identities: Identities,
     private readonly revocations: Revocations,
+    private readonly freezes: Freezes,
     private readonly audit: AuditLog,
     peers: Peers,
   ) {
@@ -92,6 +94,7 @@ export class Proposals {
     const credential = claims.evidence?.sourcePromptCredential;
     const prompt = credential === undefined ? undefined : await this.prompts.accept(id, credential, wit.cnf.jwk, user);
     const resource = this.resources.meantBy(String(claims.resource));
+    await this.freezes.requireNone(proposerOf(wit), resource.issuer);
     const policy = await this.policyOf(claims);
     const proposal: ProposalRow = {
       role: this.role.name,
