@@ -58,9 +58,9 @@ export const REFUSALS = {
   workload_mismatch: [4, 401],
   user_mismatch: [4, 401],
 
+  invalid_arguments: [5, 400],
   resource_frozen: [5, 403],
   agent_frozen: [5, 403],
-  invalid_arguments: [5, 400],
   unknown_operation: [5, 403],
   cost_unknown: [5, 403],
   authentication_too_weak: [5, 403],

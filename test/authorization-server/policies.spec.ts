@@ -2,6 +2,9 @@ import { decodeJwt } from 'jose';
 import { useDemo } from '../support/demo';
 import { eventually } from '../support/oaa';
 import { ANYTHING, H, operatorToken, OutsideClient, send } from '../support/outside-client';
+import { commandsSuite } from '../policy/commands';
+import { emergenciesSuite } from '../policy/emergencies';
+import { versionsSuite } from '../policy/versions';
 
 const demo = useDemo();
 const SMALL = 'package shop\nallow { input.context.quantity <= 2 }\n';
@@ -110,3 +113,7 @@ test.each([
   const answers = await Promise.all(routes.map(([method, path]) => api(path, { method, headers })));
   expect(answers.map((answer) => answer.status)).toEqual(routes.map(() => status));
 });
+
+describe('versions and shadows', () => versionsSuite(demo));
+describe('emergency access and freezes', () => emergenciesSuite(demo));
+describe('the commands', () => commandsSuite(demo));

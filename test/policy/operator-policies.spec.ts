@@ -49,3 +49,20 @@ test.each([
   });
   expect(await evaluator.evaluate(policy, { skip: true })).toEqual({ allowed: true });
 });
+
+test('calls on which a policy runs away do not hold up those on which it does not', async () => {
+  const policy = await compiler.compileOperatorPolicy(
+    'package p\nallow { input.run; r := numbers.range(1, 2000); r[a] + r[b] + r[c] < 0 }\nallow { input.skip }',
+  );
+  const finished = [];
+  const ask = async (input, caller) => finished.push((await evaluator.evaluate(policy, input, caller)).allowed);
+  await Promise.all([...[1, 2, 3, 4].map(() => ask({ run: true }, 'a')), ask({ skip: true }, 'b')]);
+  // Not always first: on a busy machine even a short evaluation may need its second try.
+  expect(finished.slice(0, 3)).toContain(true);
+  expect(finished.filter((allowed) => !allowed)).toHaveLength(4);
+});
+
+test('the clock stands still during an evaluation', async () => {
+  const rego = 'package p\nallow { count({t | numbers.range(1, 300)[_]; t := time.now_ns()}) == 1 }';
+  expect(await decide(rego)).toEqual({ allowed: true });
+});

@@ -6,6 +6,7 @@ import { sendSigned } from '../protocol/outside-signer';
 import { useDemo } from '../support/demo';
 import { reissue, signingKeyOf, unsigned } from '../support/forge';
 import { eventually, projectFile } from '../support/oaa';
+import { administrator } from '../support/operators';
 import { ANYTHING, H, newKey, now, operatorToken, OutsideClient, send } from '../support/outside-client';
 
 const demo = useDemo();
@@ -74,6 +75,15 @@ async function underOperatorPolicy() {
   const headers = { authorization: await operatorToken(demo) };
   await send(`${demo.server}/api/v1/policies`, { json: { policyId: 'words', rego, resource: demo.shop }, headers });
   return refusedSoon(() => alice.call(grant, `${PRODUCTS}?keywords=forbidden`));
+}
+
+async function whileFrozen(what) {
+  const operator = await administrator(demo);
+  const { id } = (await operator.post('/freezes', { ...what, reason: 'A test' })).body;
+  const answer = await refusedSoon(() => alice.call(grant));
+  await operator.delete(`/freezes/${id}`);
+  await eventually(async () => (await alice.call(grant)).status === 200);
+  return answer;
 }
 
 const refusedSoon = (call) => eventually(() => call().then((answer) => answer.status !== 200 && answer));
@@ -166,6 +176,8 @@ const ROWS = [
   ['invalid_arguments', 'a tool called as a notification', () => mcp({ id: undefined, method: 'tools/call', params: { name: 'query_orders' } })],
   ['invalid_arguments', 'a tool call that accepts JSON only', () =>
     changed(({ headers }) => (headers.accept = 'application/json'), '/mcp', { json: { jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name: 'query_orders' } } })],
+  ['resource_frozen', 'a call to a frozen resource', () => whileFrozen({ resource: demo.shop })],
+  ['agent_frozen', "a frozen agent's call", () => whileFrozen({ agent: 'demo-script' })],
   ['unknown_operation', 'an unknown tool', () => mcp({ method: 'tools/call', params: { name: 'constructor' } })],
   ['unknown_operation', 'an MCP method that is not offered', () => mcp({ method: 'resources/read', params: { uri: 'file:///a' } })],
   ['cost_unknown', 'a product with no price', () => alice.buy(grant, { productId: 'PROD-404' })],

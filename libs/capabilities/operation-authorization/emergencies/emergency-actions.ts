@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
+import { policyId } from '#policy/policy-id';
 import { invalidRequest } from '#protocol/problem';
 import { label } from '#protocol/text';
 import { Management } from '../../admin/management.js';
 import { reachOf } from '../../admin/operator.js';
 import { PolicyRegistry } from '../policies/policy-registry.js';
-import { pageOf, pageSize, policyId } from '../policies/policy-view.js';
+import { issuerOf, pageOf, pageSize } from '../policies/policy-view.js';
 import { Resources } from '../resources.js';
 import { Emergencies } from './emergencies.js';
 import type { EmergencyRow } from './storage.js';
@@ -76,7 +77,7 @@ export class EmergencyActions {
       returns: 'The emergency access.',
       needs: 'operate',
       approval: 'always',
-      resources: ({ resource }) => [resources.get(resource).issuer],
+      resources: ({ resource }) => [issuerOf(resources, resource)],
       prepare: (input) => this.checked(input),
       run: async (input, operator) => {
         const { seconds, ...terms } = await this.checked(input);
@@ -98,7 +99,7 @@ export class EmergencyActions {
   }
 
   private async checked(input: Request): Promise<Request> {
-    const { issuer: resource } = this.resources.get(input.resource);
+    const resource = issuerOf(this.resources, input.resource);
     if (input.policies.length === 0 && !input.liftsTwoPersonRule)
       throw invalidRequest('it would lift nothing: name policies, or the two-person rule');
     const enforced = (await this.registry.at(resource)).enforced.map(({ policy }) => policy.id);

@@ -5,7 +5,7 @@ import { invalidRequest } from '#protocol/problem';
 import { label } from '#protocol/text';
 import { Management } from '../../admin/management.js';
 import { reachOf } from '../../admin/operator.js';
-import { pageOf, pageSize } from '../policies/policy-view.js';
+import { issuerOf, pageOf, pageSize } from '../policies/policy-view.js';
 import { Resources } from '../resources.js';
 import { reason } from './emergency-actions.js';
 import { Freezes, type FreezeTerms } from './freezes.js';
@@ -87,7 +87,7 @@ export class FreezeActions {
     return {
       agent: agent ?? client ?? null,
       trustDomain: agent ? this.domainOf(trustDomain) : null,
-      resource: resource === undefined ? null : this.resources.get(resource).issuer,
+      resource: resource === undefined ? null : issuerOf(this.resources, resource),
       reason: why,
     };
   }

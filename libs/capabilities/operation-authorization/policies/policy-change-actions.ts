@@ -1,12 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { Role } from '#config/role';
+import { policyId } from '#policy/policy-id';
 import { invalidRequest } from '#protocol/problem';
 import { Management } from '../../admin/management.js';
 import { Resources } from '../resources.js';
 import { type Draft, draftOf, PolicyChanges, requireVersion } from './policy-changes.js';
 import { PolicyRegistry } from './policy-registry.js';
-import { POLICIES_PATH, POLICY_PATH, policyId, policyView, versionNumber } from './policy-view.js';
+import { issuerOf, POLICIES_PATH, POLICY_PATH, policyView, versionNumber } from './policy-view.js';
 import type { PolicyRow } from './storage.js';
 
 // Strict, since a misspelt `resource` would leave a policy stored but guarding nothing.
@@ -136,7 +137,7 @@ export class PolicyChangeActions {
 
   private laidOver(base: Draft, given: z.output<typeof members>): Draft {
     const { rego = base.rego, template = base.template, shadow = base.shadow, description = base.description } = given;
-    const named = typeof given.resource === 'string' ? this.resources.get(given.resource).issuer : given.resource;
+    const named = typeof given.resource === 'string' ? issuerOf(this.resources, given.resource) : given.resource;
     return { rego, template, shadow, description, resource: named === undefined ? base.resource : named };
   }
 }

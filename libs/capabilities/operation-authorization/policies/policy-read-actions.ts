@@ -2,17 +2,18 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { Role } from '#config/role';
 import { unifiedDiff } from '#policy/diff';
+import { policyId } from '#policy/policy-id';
 import { label } from '#protocol/text';
 import { Management } from '../../admin/management.js';
 import { reachOf } from '../../admin/operator.js';
 import { Resources } from '../resources.js';
 import { PolicyRegistry } from './policy-registry.js';
 import {
+  issuerOf,
   pageOf,
   pageSize,
   POLICIES_PATH,
   POLICY_PATH,
-  policyId,
   policyView,
   versionNumber,
   versionView,
@@ -41,9 +42,9 @@ export class PolicyReadActions {
       input: z.strictObject({ resource: label(2000).optional(), limit: pageSize, after: policyId.optional() }),
       returns: '`policies` by id, without their Rego, and `next` if there are more.',
       needs: 'read',
-      resources: ({ resource }) => (resource === undefined ? [] : [resources.get(resource).issuer]),
+      resources: ({ resource }) => (resource === undefined ? [] : [issuerOf(resources, resource)]),
       run: async ({ resource, limit, after }, operator) => {
-        const reach = resource === undefined ? reachOf(operator, 'read') : [resources.get(resource).issuer];
+        const reach = resource === undefined ? reachOf(operator, 'read') : [issuerOf(resources, resource)];
         const { page, next } = pageOf(await registry.list(reach, limit + 1, after), limit, ({ id }) => id);
         return { policies: page.map(policyView), next };
       },

@@ -63,10 +63,6 @@ export class PolicyRegistry {
     return { enforced: rows.flatMap((row) => inForce(row) ?? []), shadows: rows.filter(({ shadow }) => shadow) };
   }
 
-  async guarding(resource: string): Promise<StoredPolicy[]> {
-    return (await this.at(resource)).enforced.map(({ policy }) => policy);
-  }
-
   async template(id: string): Promise<StoredPolicy> {
     const row = await this.rows.findOneBy({ role: this.role.name, id, template: true });
     if (!row) throw invalidRequest(`agent_operation_policy_id: there is no template "${id}"`);

@@ -2,11 +2,12 @@ import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { z } from 'zod';
 import { PolicyEvaluator, type RunnablePolicy } from '#policy/evaluator';
 import { PolicyError, type PolicyFault } from '#policy/policy-error';
+import { policyId } from '#policy/policy-id';
 import { invalidRequest } from '#protocol/problem';
 import { Management } from '../../admin/management.js';
 import { PolicyRegistry } from './policy-registry.js';
 import { PolicyStore } from './policy-store.js';
-import { POLICIES_PATH, policyId, versionNumber } from './policy-view.js';
+import { POLICIES_PATH, versionNumber } from './policy-view.js';
 import type { PolicyVersionRow } from './storage.js';
 
 const source = z.strictObject({

@@ -1,20 +1,19 @@
 import { z } from 'zod';
+import type { Resources } from '../resources.js';
 import { inForce } from './policy-registry.js';
 import type { PolicyRow, PolicyVersionRow } from './storage.js';
 
 export const POLICIES_PATH = '/api/v1/policies';
 export const POLICY_PATH = `${POLICIES_PATH}/:policyId`;
 
-const ROUTE_WORDS = ['register', 'get', 'delete', 'validate', 'evaluate', 'list'];
-
-export const policyId = z
-  .string()
-  .regex(/^[A-Za-z\d][\w.:-]{0,127}$/, 'must be 1 to 128 letters, digits or . _ : -, starting with a letter or digit')
-  .refine((id) => !ROUTE_WORDS.includes(id.toLowerCase()), `must not be one of ${ROUTE_WORDS.join(', ')}`);
-
 export const versionNumber = z.coerce.number().int().min(1).max(2_000_000_000);
 
 export const pageSize = z.coerce.number().int().min(1).max(500).default(100);
+
+/** Operators may give a resource's name for its URL. */
+export function issuerOf(resources: Resources, given: string): string {
+  return (resources.all().find(({ name }) => name === given) ?? resources.get(given)).issuer;
+}
 
 /** @param rows up to one more than `limit`, which shows that there is a next page */
 export function pageOf<Row, Key>(rows: Row[], limit: number, keyOf: (row: Row) => Key): { page: Row[]; next?: Key } {
