@@ -3,7 +3,7 @@ import { administrator, personWith } from '../support/operators';
 import { ANYTHING, OutsideClient } from '../support/outside-client';
 
 export const upTo = (most) =>
-  `package shop\nallow { not input.context.quantity > ${most} }\ndeny_reason := "over ${most}"\n`;
+  `package shop\nallow { object.get(input.context, "quantity", 0) <= ${most} }\ndeny_reason := "over ${most}"\n`;
 export const order = (quantity) => ({ productId: 'PROD-001', quantity });
 
 export function versionsSuite(demo) {
@@ -21,7 +21,7 @@ export function versionsSuite(demo) {
     expect(racing.map(({ status }) => status).sort()).toEqual([200, 409]);
     expect((await admin.patch('/policies/v', { rego: upTo(2) })).body.version).toBe(2);
     expect((await admin.get('/policies/v/diff')).body).toMatchObject({
-      diff: expect.stringMatching(/^@@ -1,3 \+1,3 @@\n package shop\n-allow.*> 1 }\n-deny.*\n\+allow.*> 2 }\n/),
+      diff: expect.stringMatching(/^@@ -1,3 \+1,3 @@\n package shop\n-allow.*<= 1 }\n-deny.*\n\+allow.*<= 2 }\n/),
       changed: [{ name: 'description', from: null, to: 'Two' }],
     });
     const evaluate = (version) =>
