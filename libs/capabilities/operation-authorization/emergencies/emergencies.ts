@@ -62,7 +62,8 @@ export class Emergencies {
       const ending = { endsAt: new Date(), endedBy: operator.operatorId };
       const active = { role: row.role, id, endsAt: MoreThan(ending.endsAt) };
       const { affected } = await transaction.update(EmergencyRow, active, ending);
-      if (affected) await this.audit.append(transaction, eventOf('emergency.ended', { ...row, ...ending }, operator));
+      if (affected)
+        await this.audit.append(transaction, eventOf('emergency.ended', Object.assign(row, ending), operator));
     });
     return this.get(id);
   }
