@@ -4,8 +4,6 @@ import { unavailable } from '#protocol/problem';
 import type { Decision, Evaluation } from './instance.js';
 
 const MAX_WAITING = 5000;
-/** For the built-ins that run in JavaScript, outside the Wasm memory. */
-const MAX_HEAP_MIB = 192;
 
 export interface Outcome {
   readonly decision: Decision;
@@ -67,9 +65,9 @@ export class Lane {
   }
 
   private async inWorker(evaluation: Evaluation): Promise<Outcome> {
+    // No `resourceLimits`: one large allocation past a worker's heap limit ends the whole process.
     const worker = (this.worker ??= new Worker(new URL('evaluator.worker.js', import.meta.url), {
       workerData: this.limits.deadlineMs,
-      resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MIB },
     }));
     try {
       worker.ref();
@@ -77,9 +75,7 @@ export class Lane {
       return ((await once(worker, 'message')) as [Outcome])[0];
     } catch (error) {
       this.worker = undefined;
-      if ((error as NodeJS.ErrnoException).code !== 'ERR_WORKER_OUT_OF_MEMORY')
-        throw unavailable('the policy worker stopped', error);
-      return { decision: { allowed: false, reason: 'its evaluation failed (out of memory)' }, ranOutOfTime: false };
+      throw unavailable('the policy worker stopped', error);
     } finally {
       worker.unref();
     }

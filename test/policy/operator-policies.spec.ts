@@ -23,6 +23,7 @@ test.each([
 test('a policy can say why it denies', async () => {
   const rego = 'package p\ndefault allow := false\ndeny_reason := sprintf("%d is too many", [input.n])';
   expect(await decide(rego, { n: 7 })).toEqual({ allowed: false, reason: '7 is too many' });
+  expect((await decide(rego.replace('%d', '%v'), { n: null })).reason).toBe('null is too many');
 });
 
 test.each([
@@ -39,6 +40,7 @@ test.each([
 
 test.each([
   ['time', 'r := numbers.range(1, 2000); r[a] + r[b] + r[c] < 0'],
+  ['the size of a text', 'count(sprintf("%400000000d", [1])) > 0'],
   ['memory', 'count(numbers.range(1, 100000000)) > 0'],
 ])('a policy that runs away in %s is stopped and denies, and the next one runs', async (_what, body) => {
   const policy = await compiler.compileOperatorPolicy(`package p\nallow { input.run; ${body} }\nallow { input.skip }`);
