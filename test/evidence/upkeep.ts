@@ -18,6 +18,12 @@ export function upkeepSuite(demo) {
       WHERE NOT ${SERVER} AND head.seq > coalesce(mark.seq, 0)`)
     ).length === 0;
 
+  async function shipper() {
+    const claims = { iss: demo.agentIdp, aud: demo.server, exp: now() + 60 };
+    const authorization = `Bearer ${await sign(await signingKeyOf(demo, 'agent-idp'), 'oaa-peer+jwt', claims)}`;
+    return (json) => send(`${demo.server}/peer/v1/audit-records`, { json, headers: { authorization } });
+  }
+
   test('of a flood from callers who proved nothing, a few are recorded and all are counted', async () => {
     const wrong = { json: {}, headers: { authorization: basic('demo-script', 'wrong') } };
     const flood = (url, init) => Promise.all(Array.from({ length: 25 }, () => send(url, init)));
@@ -59,8 +65,6 @@ export function upkeepSuite(demo) {
       records.find(({ issuer }) => issuer === of),
     );
     const [{ id: trail }] = await demo.sql(`SELECT id FROM oaa_audit_trails WHERE ${SERVER} AND is_own`);
-    const claims = { iss: demo.agentIdp, aud: demo.server, exp: now() + 60 };
-    const authorization = `Bearer ${await sign(await signingKeyOf(demo, 'agent-idp'), 'oaa-peer+jwt', claims)}`;
     const shipments = [
       { records: [canonicalJson(others)] },
       { records: [canonicalJson({ ...own, chain: others.chain, seq: 9999 })] },
@@ -69,12 +73,22 @@ export function upkeepSuite(demo) {
       { records: [JSON.stringify(own, undefined, 1)] },
       { records: [canonicalJson({ ...own, agent: 'rival' })] },
     ];
-    const ship = (json) => send(`${demo.server}/peer/v1/audit-records`, { json, headers: { authorization } });
+    const ship = await shipper();
     expect((await Promise.all(shipments.map(ship))).map(({ status }) => status)).toEqual([
       400, 400, 400, 400, 400, 204,
     ]);
     const conflicts = (await demo.audit()).filter(({ type }) => type === 'audit.conflict');
     expect(conflicts).toMatchObject([{ details: { body: expect.stringContaining('rival') } }]);
+  });
+
+  test("the chain of a peer that signs nothing comes under the server's checkpoints", async () => {
+    const [id, chain, time] = [crypto.randomUUID(), crypto.randomUUID(), new Date().toISOString()];
+    const record = { id, chain, time, seq: 1, prev: '', issuer: demo.agentIdp, type: 'noted', outcome: 'success' };
+    await (
+      await shipper()
+    )({ records: [canonicalJson(record)] });
+    const checked = await check(await exported(demo), await trustIn(demo));
+    expect(checked).toMatchObject({ recent: 0, heads: { [chain]: { seq: 1 } } });
   });
 
   test('old records are retired and no others, and what is left verifies and has receipts', async () => {
