@@ -3,36 +3,27 @@ import { z } from 'zod';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import type { AuditRecord } from '#protocol/audit-record';
-import { invalidRequest, Problem } from '#protocol/problem';
-import { label } from '#protocol/text';
+import { invalidRequest } from '#protocol/problem';
+import { type Selection, sqlOf } from './queries/selection.js';
 
-const text = label(512).optional();
-const time = z.iso.datetime({ offset: true }).optional();
-
-export const auditFilter = z.strictObject({
-  type: text,
-  outcome: z.enum(['success', 'failure']).optional(),
-  user: text,
-  agent: text,
-  grant: text,
-  from: time,
-  to: time,
-  /** The id of the last event of the page before. */
-  after: z.uuid().optional(),
-  limit: z.coerce.number().int().min(1).max(1000).default(100),
-});
+const BATCH = 1000;
 
 export type AuditEntry = AuditRecord & { readonly hash: string };
 
-const CONDITIONS = {
-  type: 'type =',
-  outcome: 'outcome =',
-  user: 'user_id =',
-  agent: 'agent =',
-  grant: 'grant_id =',
-  from: 'time >=',
-  to: 'time <',
-} as const;
+export interface AuditPage {
+  readonly events: AuditEntry[];
+  readonly count: number;
+  readonly next?: string;
+}
+
+export interface StoredRecord {
+  readonly body: string;
+  readonly hash: string;
+}
+
+export function entryOf({ body, hash }: StoredRecord): AuditEntry {
+  return { ...(JSON.parse(body) as AuditRecord), hash };
+}
 
 /** Reads this role's own records, and those that peers have shipped to it. */
 @Injectable()
@@ -43,31 +34,43 @@ export class AuditQueries {
   ) {}
 
   /** Newest first. */
-  async list(filter: z.output<typeof auditFilter>): Promise<AuditEntry[]> {
-    const values: unknown[] = [this.role.name];
-    const bind = (value: unknown): string => `$${values.push(value)}`;
-    const where = Object.entries(CONDITIONS).flatMap(([name, test]) => {
-      const value = filter[name as keyof typeof CONDITIONS];
-      return value === undefined ? [] : [`${test} ${bind(value)}`];
-    });
-    if (filter.after) {
-      const [last] = await this.select('id = $2', [this.role.name, filter.after]);
-      if (!last) throw invalidRequest('after: there is no such event');
-      where.push(`(time, chain, seq) < (${bind(last.time)}, ${bind(last.chain)}, ${bind(last.seq)})`);
-    }
-    const order = `ORDER BY time DESC, chain DESC, seq DESC LIMIT ${bind(filter.limit)}`;
-    return this.select(`${['true', ...where].join(' AND ')} ${order}`, values);
+  async list(selection: Selection, { after, limit }: { after?: string; limit: number }): Promise<AuditPage> {
+    const last = after === undefined ? undefined : await this.find(after, selection.reach);
+    if (after !== undefined && !last) throw invalidRequest('after: there is no such event');
+    const found = (await this.before(last, selection, limit + 1)).map(entryOf);
+    const events = found.slice(0, limit);
+    return { events, count: events.length, next: found.length > limit ? events.at(-1)?.id : undefined };
   }
 
-  async get(id: string): Promise<AuditEntry> {
-    const [entry] = z.uuid().safeParse(id).success ? await this.select('id = $2', [this.role.name, id]) : [];
-    if (!entry) throw new Problem(404, 'not_found', 'there is no such event');
-    return entry;
+  /** Newest first, a batch at a time, each with the resource that it is filed under. */
+  async *all(selection: Selection): AsyncGenerator<(AuditEntry & { resource: string | null })[]> {
+    let last: AuditEntry | undefined;
+    do {
+      const rows = await this.before(last, selection, BATCH);
+      const batch = rows.map((row) => ({ ...entryOf(row), resource: row.resource }));
+      yield batch;
+      last = batch[BATCH - 1];
+    } while (last);
   }
 
-  private async select(rest: string, values: unknown[]): Promise<AuditEntry[]> {
-    const sql = `SELECT body, hash FROM oaa_audit_records WHERE role = $1 AND ${rest}`;
-    const rows = await this.database.query<{ body: string; hash: string }[]>(sql, values);
-    return rows.map(({ body, hash }) => ({ ...(JSON.parse(body) as AuditRecord), hash }));
+  async find(id: string, reach: Selection['reach']): Promise<AuditEntry | undefined> {
+    if (!z.uuid().safeParse(id).success) return undefined;
+    const { where, values, bind } = sqlOf(this.role, { reach });
+    const sql = `SELECT body, hash FROM oaa_audit_records WHERE ${where} AND id = ${bind(id)}`;
+    return (await this.database.query<StoredRecord[]>(sql, values)).map(entryOf)[0];
+  }
+
+  private before(
+    last: AuditEntry | undefined,
+    selection: Selection,
+    limit: number,
+  ): Promise<(StoredRecord & { resource: string | null })[]> {
+    const { where, values, bind } = sqlOf(this.role, selection);
+    const older = last ? `AND (time, chain, seq) < (${[last.time, last.chain, last.seq].map(bind).join(', ')})` : '';
+    return this.database.query(
+      `SELECT body, hash, resource FROM oaa_audit_records WHERE ${where} ${older}
+       ORDER BY time DESC, chain DESC, seq DESC LIMIT ${bind(limit)}`,
+      values,
+    );
   }
 }

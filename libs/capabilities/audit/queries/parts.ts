@@ -1,5 +1,7 @@
 import type { Parts } from '../../capability.js';
 import { AuditQueries } from '../audit-queries.js';
-import { AuditController } from '../audit.controller.js';
+import { AuditActions } from './audit-actions.js';
+import { AuditFeed } from './audit-feed.js';
+import { AuditStatistics } from './audit-statistics.js';
 
-export const QUERIES: Parts = { controllers: [AuditController], providers: [AuditQueries] };
+export const QUERIES: Parts = { providers: [AuditActions, AuditFeed], shares: [AuditQueries, AuditStatistics] };

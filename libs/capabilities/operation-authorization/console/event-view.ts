@@ -1,0 +1,23 @@
+import type { AuditRecord } from '#protocol/audit-record';
+import { cost } from '#protocol/limits';
+import { showAmount } from '../consent/terms.js';
+
+/** What a row of the trail shows. Details differ from type to type and may come from a peer, so none is counted on. */
+export function eventView({ id, time, type, outcome, user, agent, issuer, details }: AuditRecord): object {
+  const text = (name: string): string | undefined => {
+    const value = details?.[name];
+    return typeof value === 'string' || typeof value === 'number' ? String(value) : undefined;
+  };
+  const paid = cost.safeParse(details?.cost).data;
+  return {
+    ...{ id, time, type, outcome, user, agent },
+    subject: text('operation') ?? text('action') ?? text('policyId') ?? text('holder') ?? text('path'),
+    cost: paid && paid.amount > 0 ? `${showAmount(paid.amount)} ${paid.currency}` : undefined,
+    code: text('code'),
+    layer: text('layer'),
+    count: outcome === 'failure' ? text('count') : undefined,
+    operator: text('operator'),
+    place: text('resource') ?? issuer,
+    isEmergency: text('emergency') !== undefined,
+  };
+}
