@@ -1,6 +1,6 @@
 import type { Response } from 'express';
 import { Problem } from '#protocol/problem';
-import { Accepted } from '../../admin/action.js';
+import { Accepted, type Action } from '../../admin/action.js';
 import type { Management } from '../../admin/management.js';
 import { may, type Operator, reachOf } from '../../admin/operator.js';
 
@@ -26,9 +26,13 @@ export class Visit {
 
   /** Whether to offer an action: at a resource, or with none given, anywhere. */
   can(name: string, resource?: string | null): boolean {
-    const needs = this.management.list().find((action) => action.name === name)?.needs;
+    const needs = this.actionOf(name)?.needs;
     if (!needs) return false;
     return resource === undefined ? reachOf(this.operator, needs).length > 0 : may(this.operator, needs, resource);
+  }
+
+  summaryOf(name: string): string | undefined {
+    return this.actionOf(name)?.summary;
   }
 
   perform(name: string, input: object = {}): Promise<object | undefined> {
@@ -45,6 +49,10 @@ export class Visit {
     const result = await this.perform(name, input);
     const { approval } = Object(result instanceof Accepted ? result.body : undefined) as { approval?: { id: string } };
     return approval ? `/admin/approvals/${approval.id}?done=waiting` : then;
+  }
+
+  private actionOf(name: string): Action<unknown> | undefined {
+    return this.management.list().find((action) => action.name === name);
   }
 }
 

@@ -56,10 +56,9 @@ export class PersonReport {
     ];
     const grants = await manager.find(GrantRow, { where, order: { approvedAt: 'DESC' } });
     const granted = Raw((column) => `${column} = ANY (:ids)`, { ids: grants.map(({ id }) => id) });
-    const calls = Map.groupBy(
-      await manager.find(GrantCallRow, { where: { role, grantId: granted }, order: { time: 'DESC' } }),
-      ({ grantId }) => grantId,
-    );
+    const calls = new Map(grants.map(({ id }) => [id, [] as object[]]));
+    for (const call of await manager.find(GrantCallRow, { where: { role, grantId: granted }, order: { time: 'DESC' } }))
+      calls.get(call.grantId)?.push(without(call, 'role', 'grantId'));
     const proposals = await manager.find(ProposalRow, {
       where: { role, issuedTo: theirs },
       order: { createdAt: 'DESC' },
@@ -69,7 +68,7 @@ export class PersonReport {
       requests: proposals.map((proposal) => this.requestOf(proposal)),
       grants: grants.map((grant) => ({
         ...without(grant, 'role'),
-        calls: (calls.get(grant.id) ?? []).map((call) => without(call, 'role', 'grantId')),
+        calls: calls.get(grant.id),
       })),
       signOuts: (await manager.findBy(SignOutRow, { role, identity: theirs })).map((row) => without(row, 'role')),
     };
