@@ -5,6 +5,8 @@ import { Access, Caller } from '#infrastructure/http/access';
 import { unifiedDiff } from '#policy/diff';
 import type { User } from '#protocol/id-token';
 import { parse } from '#protocol/problem';
+import { may } from '../../admin/operator.js';
+import { Resources } from '../resources.js';
 import type { Approval, Difference, Policy } from './answers.js';
 import { ConsolePages } from './console-pages.js';
 import { diffView } from './diff-view.js';
@@ -33,13 +35,13 @@ async function differenceOf(visit: Visit, { action, input }: Approval): Promise<
 function headOf(visit: Visit, approval: Approval): object {
   const { policyId, id, agent } = approval.input;
   const subject = [policyId, id, agent].find((value) => typeof value === 'string');
-  return { ...approval, subject, summary: visit.summaryOf(approval.action) };
+  return { ...approval, subject, summary: visit.actionOf(approval.action)?.summary };
 }
 
 @Controller(HOME)
 @Access('user')
 export class ConsoleApprovalsController {
-  constructor(private readonly pages: ConsolePages) {}
+  constructor(private readonly pages: ConsolePages, private readonly resources: Resources) {}
 
   @Get()
   list(@Caller() account: User, @Query() query: unknown, @Res() response: Response): Promise<void> {
@@ -59,6 +61,7 @@ export class ConsoleApprovalsController {
         approval: headOf(visit, approval),
         members: membersOf(approval.input),
         difference: difference && diffView(difference),
+        mayDecide: this.mayDecide(visit, approval),
         isOwn: approval.author === visit.operator.operatorId,
       };
       return { template: 'admin-approval', data };
@@ -76,6 +79,16 @@ export class ConsoleApprovalsController {
       const { action, reason } = parse(answer, body);
       await visit.perform(`approvals.${action}`, action === 'deny' && reason ? { id, reason } : { id });
       return `${HOME}/${encodeURIComponent(id)}?done=${action}`;
+    });
+  }
+
+  /** Whether to offer the buttons. The action itself has the last word. */
+  private mayDecide(visit: Visit, { action, resources }: Approval): boolean {
+    const rule = visit.actionOf(action)?.approval;
+    return (resources.length > 0 ? resources : [null]).every((resource) => {
+      const isRegulated = rule === 'regulated' && resource !== null && this.resources.find(resource)?.regulated;
+      const needsApprover = rule === 'always' || isRegulated;
+      return visit.can(action, resource) && (!needsApprover || may(visit.operator, 'approve', resource));
     });
   }
 }

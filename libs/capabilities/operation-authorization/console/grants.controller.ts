@@ -13,9 +13,6 @@ import type { Visit } from './visit.js';
 const HOME = '/admin/grants';
 const PER_PAGE = 50;
 
-/** No request waits longer than this for its answer. */
-const REQUEST_LIFETIME_MS = 24 * 3_600_000;
-
 function barsOf({ limits, used }: GrantInFull): object[] {
   const amounts = { ...(limits.currency && { [limits.currency]: '0' }), ...used.amounts };
   const spending = Object.entries(amounts).map(([unit, amount]) => {
@@ -29,9 +26,8 @@ function barsOf({ limits, used }: GrantInFull): object[] {
 async function timelineOf(visit: Visit, grant: Grant, after?: string): Promise<object> {
   const { events, next } = await visit.read<AuditPage>('audit.list', { grant: grant.id, after, limit: PER_PAGE });
   if (!next) {
-    const approved = Date.parse(grant.approvedAt);
-    const [from, to] = [approved - REQUEST_LIFETIME_MS, approved + 1].map((time) => new Date(time).toISOString());
-    const asked = { type: 'proposal.*', user: grant.issuedTo, agent: grant.agent, from, to, limit: 1000 };
+    const to = new Date(Date.parse(grant.approvedAt) + 1).toISOString();
+    const asked = { type: 'proposal.*', user: grant.issuedTo, agent: grant.agent, to, limit: 1000 };
     const before = await visit.read<AuditPage>('audit.list', asked);
     events.push(...before.events.filter((event) => !event.grant && event.details?.proposalId === grant.id));
   }

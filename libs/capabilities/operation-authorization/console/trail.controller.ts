@@ -1,3 +1,4 @@
+import { pipeline } from 'node:stream/promises';
 import { Controller, Get, Param, Query, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { Access, Caller } from '#infrastructure/http/access';
@@ -5,7 +6,6 @@ import { asSentence } from '#infrastructure/http/problem.filter';
 import type { User } from '#protocol/id-token';
 import { Problem } from '#protocol/problem';
 import type { Download } from '../../admin/action.js';
-import { download } from '../../admin/management-routes.js';
 import type { AuditEntry, AuditPage } from '../../audit/audit-queries.js';
 import { ConsolePages } from './console-pages.js';
 import { eventView } from './event-view.js';
@@ -54,7 +54,10 @@ export class TrailController {
   @Get('csv')
   csv(@Caller() account: User, @Query() query: unknown, @Res() response: Response): Promise<void> {
     return this.pages.serve(account, response, 'audit', async (visit) => {
-      await download((await visit.perform('audit.csv', filterOf(filled(query, ...FIELDS)))) as Download, response);
+      const file = (await visit.perform('audit.csv', filterOf(filled(query, ...FIELDS)))) as Download;
+      await pipeline(file.content, response.attachment(file.filename)).catch((error: unknown) => {
+        if ((error as NodeJS.ErrnoException).code !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
+      });
       return undefined;
     });
   }

@@ -31,10 +31,6 @@ export class Visit {
     return resource === undefined ? reachOf(this.operator, needs).length > 0 : may(this.operator, needs, resource);
   }
 
-  summaryOf(name: string): string | undefined {
-    return this.actionOf(name)?.summary;
-  }
-
   perform(name: string, input: object = {}): Promise<object | undefined> {
     return this.management.perform(name, input, this.operator);
   }
@@ -51,7 +47,7 @@ export class Visit {
     return approval ? `/admin/approvals/${approval.id}?done=waiting` : then;
   }
 
-  private actionOf(name: string): Action<unknown> | undefined {
+  actionOf(name: string): Action<unknown> | undefined {
     return this.management.list().find((action) => action.name === name);
   }
 }
