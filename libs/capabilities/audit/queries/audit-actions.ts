@@ -22,7 +22,7 @@ export class AuditActions {
   constructor(role: Role, queries: AuditQueries, statistics: AuditStatistics, feed: AuditFeed, management: Management) {
     if (!servesQueries(role)) return;
     const { list, retrieve } = role.capabilities.audit.endpoints.event;
-    const resources = ({ resource }: { resource?: string }): string[] =>
+    const named = (resource?: string): string[] =>
       resource ? [resourceNamed(role, resource)] : [];
 
     management.add({
@@ -33,7 +33,7 @@ export class AuditActions {
       input: z.strictObject({ ...filters, ...period, ...paging }),
       returns: '`events`, newest first, their `count`, and `next` if there are more.',
       needs: 'read',
-      resources,
+      resources: (input) => named(input.resource),
       run: (input, operator) => queries.list(within(operator, input), input),
     });
     management.add({
@@ -59,7 +59,7 @@ export class AuditActions {
       input: z.strictObject({ ...filters, ...period, interval: z.enum(INTERVALS).default('day') }),
       returns: '`total`, `byType`, `byOutcome`, `byLayer`, `byCode`, and a `series` over time.',
       needs: 'read',
-      resources,
+      resources: (input) => named(input.resource),
       run: async ({ interval, ...filter }, operator) => {
         const series = await statistics.series(within(operator, filter), interval);
         return { ...(await statistics.totals(within(operator, filter))), interval, series };
@@ -73,7 +73,7 @@ export class AuditActions {
       input: z.strictObject({ ...filters, ...period }),
       returns: 'CSV, newest first, in which no cell can become a formula.',
       needs: 'read',
-      resources,
+      resources: (input) => named(input.resource),
       run: (filter, operator) => new Download('text/csv', csvOf(queries.all(within(operator, filter))), 'audit.csv'),
     });
     // A POST only because the cursor can outgrow a URL.
@@ -88,7 +88,7 @@ export class AuditActions {
       }),
       returns: '`events`, the next `cursor`, and whether `more` are there already.',
       needs: 'read',
-      resources,
+      resources: (input) => named(input.resource),
       run: ({ cursor, ...filter }, operator) => feed.follow(within(operator, filter), cursor),
     });
   }
