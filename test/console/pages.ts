@@ -39,7 +39,13 @@ export function pageTests(world) {
     await plant(demo, [{ agent: 'in\u202Evisible<b>', ...refused(2, 'wpt_missing', { count: 1200 }) }]);
     await open('');
     expect(await page.getByRole('img', { name: /calls allowed and 1,201 refused/ }).count()).toBe(1);
-    expect(await page.locator('.layer-chart tbody td:last-child').allInnerTexts()).toEqual(['0', '1,200', '0', '0', '1']);
+    expect(await page.locator('.layer-chart tbody td:last-child').allInnerTexts()).toEqual([
+      '0',
+      '1,200',
+      '0',
+      '0',
+      '1',
+    ]);
     await expectFinish();
 
     await click('link', '2 Request');
@@ -101,7 +107,10 @@ export function pageTests(world) {
     await open(`/approvals/${approval.id}`);
     await page.getByLabel('Reason').fill('Still needed');
     await press('Deny');
-    expect((await second.get(`/approvals/${approval.id}`)).body).toMatchObject({ status: 'denied', reason: 'Still needed' });
+    expect((await second.get(`/approvals/${approval.id}`)).body).toMatchObject({
+      status: 'denied',
+      reason: 'Still needed',
+    });
   });
 
   test('with no role there is no console, and a viewer is offered no change and can make none', async () => {
@@ -109,9 +118,17 @@ export function pageTests(world) {
     const visit = (path) => bob.visitAs('bob', `${demo.server}/admin${path}`);
     expect(await visit('/grants')).toMatchObject({ status: 403, text: expect.stringContaining('no operator role') });
 
-    await world.admin.put(`/operators/${encodeURIComponent(`${demo.asUserIdp}|bob`)}`, { roles: ['viewer:resource-server'] });
+    await world.admin.put(`/operators/${encodeURIComponent(`${demo.asUserIdp}|bob`)}`, {
+      roles: ['viewer:resource-server'],
+    });
     const { approval } = (await second.delete('/policies/cap')).body;
-    const paths = ['', '/policies', '/policies/cap/versions?version=1', `/grants/${world.grantId}`, `/approvals/${approval.id}`];
+    const paths = [
+      '',
+      '/policies',
+      '/policies/cap/versions?version=1',
+      `/grants/${world.grantId}`,
+      `/approvals/${approval.id}`,
+    ];
     for (const path of paths) {
       const { status, html } = await visit(path);
       expect([path, status, /method="post"|New policy|elsewhere\.example/.test(html)]).toEqual([path, 200, false]);

@@ -40,7 +40,7 @@ export function queryTests(world) {
   });
 
   test.each(['from=yesterday', 'layer=6', 'limit=0', `after=${randomUUID()}`, 'user=%00', 'usr=a', 'type=a&type=b'])(
-    'a bad filter is refused, and named',
+    'the filter %s is refused by name',
     async (query) => {
       const { status, body } = await world.admin.get(`/audit?${query}`);
       expect([status, body.detail]).toEqual([400, expect.stringContaining(query.split('=')[0])]);
@@ -49,7 +49,7 @@ export function queryTests(world) {
 
   test('pages give each record once, though some share a time', async () => {
     const ids = [];
-    for (let after = ''; after !== undefined; ) {
+    for (let after = ''; after !== undefined;) {
       const { events, next } = (await world.admin.get(`/audit?${PAST}&limit=1${after}`)).body;
       ids.push(events[0].id);
       after = next && `&after=${next}`;
@@ -80,7 +80,12 @@ export function queryTests(world) {
     expect((await viewer.get('/audit/csv')).body).not.toContain(foreign.id);
     const followed = (await viewer.post('/audit/follow', { cursor: 'v1' })).body.events;
     expect(followed.map(({ id }) => id).sort()).toEqual(events.map(({ id }) => id).sort());
-    const paths = [`/audit/${foreign.id}`, `/audit?after=${foreign.id}`, `/audit?resource=${ELSEWHERE}`, '/reports/access'];
+    const paths = [
+      `/audit/${foreign.id}`,
+      `/audit?after=${foreign.id}`,
+      `/audit?resource=${ELSEWHERE}`,
+      '/reports/access',
+    ];
     expect(await Promise.all(paths.map(async (path) => (await viewer.get(path)).status))).toEqual([404, 400, 403, 403]);
   });
 

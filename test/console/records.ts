@@ -6,7 +6,18 @@ export function plant(demo, events, { chain = randomUUID(), after = 0 } = {}) {
     const record = { type: 'call.allowed', outcome: 'success', time: new Date().toISOString(), issuer: demo.shop };
     Object.assign(record, event, { id: randomUUID(), chain, seq: after + n + 1 });
     const { id, seq, time, type, outcome, user, agent, issuer, details } = record;
-    return { id, seq, time, type, outcome, who: user, agent, issuer, layer: details?.layer, body: JSON.stringify(record) };
+    return {
+      id,
+      seq,
+      time,
+      type,
+      outcome,
+      who: user,
+      agent,
+      issuer,
+      layer: details?.layer,
+      body: JSON.stringify(record),
+    };
   });
   return demo.sql(
     `INSERT INTO oaa_audit_records (role, chain, hash, id, seq, time, type, outcome, user_id, agent, resource, layer, body)

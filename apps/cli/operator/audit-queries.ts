@@ -63,19 +63,27 @@ export async function statistics(options: QueryOptions): Promise<void> {
   show(options, answer, () => `${totalsText(answer)}\n\n${table(answer.series, columns, '')}`.trimEnd());
 }
 
+/** A reader that has had enough, such as `head`, ends the command quietly. */
+function endWithReader(): void {
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') process.stderr.write(`oaa: the output could not be written (${error.code ?? ''})\n`);
+    process.exit(error.code === 'EPIPE' ? 0 : EXIT.error);
+  });
+}
+
 export async function csv(options: QueryOptions): Promise<void> {
   if (options.output === 'json') throw new Failure('csv writes CSV; for JSON, use oaa audit list or export');
   const { body } = await Api.open(options).stream(`${PATH}/csv`, { query: queryOf(options) });
   const progress = process.stdout.isTTY ? undefined : new Progress();
   let bytes = 0;
+  endWithReader();
   try {
     for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
       if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
       progress?.update(`${Math.round((bytes += chunk.length) / 1000)} kB written`);
     }
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'EPIPE')
-      throw new Failure('the download broke off, so the CSV is incomplete');
+  } catch {
+    throw new Failure('the download broke off, so the CSV is incomplete');
   } finally {
     progress?.end();
   }
@@ -88,6 +96,7 @@ export async function watch(options: QueryOptions): Promise<void> {
     api.json('POST', `${PATH}/follow`, { body: { ...queryOf(options), cursor } });
   let { cursor } = await follow();
   let isAway = false;
+  endWithReader();
   process.stderr.write('Watching. Press Ctrl-C to stop.\n');
   for (;;) {
     try {

@@ -22,8 +22,7 @@ export class AuditActions {
   constructor(role: Role, queries: AuditQueries, statistics: AuditStatistics, feed: AuditFeed, management: Management) {
     if (!servesQueries(role)) return;
     const { list, retrieve } = role.capabilities.audit.endpoints.event;
-    const named = (resource?: string): string[] =>
-      resource ? [resourceNamed(role, resource)] : [];
+    const named = (resource?: string): string[] => (resource ? [resourceNamed(role, resource)] : []);
 
     management.add({
       name: 'audit.list',

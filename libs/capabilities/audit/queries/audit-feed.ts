@@ -31,7 +31,10 @@ export class AuditFeed {
     private readonly database: Database,
   ) {}
 
-  async follow(selection: Selection, cursor?: string): Promise<{ events: AuditEntry[]; cursor: string; more: boolean }> {
+  async follow(
+    selection: Selection,
+    cursor?: string,
+  ): Promise<{ events: AuditEntry[]; cursor: string; more: boolean }> {
     const places = (cursor?.split('_').slice(1) ?? []).map((place) => place.split('.'));
     const marks = new Map(places.map(([chain = '', seq]) => [chain, Number(seq)]));
     const events: AuditEntry[] = [];

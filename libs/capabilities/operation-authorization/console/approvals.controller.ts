@@ -41,7 +41,10 @@ function headOf(visit: Visit, approval: Approval): object {
 @Controller(HOME)
 @Access('user')
 export class ConsoleApprovalsController {
-  constructor(private readonly pages: ConsolePages, private readonly resources: Resources) {}
+  constructor(
+    private readonly pages: ConsolePages,
+    private readonly resources: Resources,
+  ) {}
 
   @Get()
   list(@Caller() account: User, @Query() query: unknown, @Res() response: Response): Promise<void> {

@@ -11,7 +11,8 @@ export function eventView({ id, time, type, outcome, user, agent, issuer, detail
   const paid = cost.safeParse(details?.cost).data;
   return {
     ...{ id, time, type, outcome, user, agent },
-    subject: text('operation') ?? text('action') ?? text('policyId') ?? text('holder') ?? text('path'),
+    subject:
+      text('operation') ?? text('action') ?? text('policyId') ?? text('path') ?? text('reason') ?? text('holder'),
     cost: paid && paid.amount > 0 ? `${showAmount(paid.amount)} ${paid.currency}` : undefined,
     code: text('code'),
     layer: text('layer'),

@@ -4,6 +4,7 @@ import { asSentence } from '#infrastructure/http/problem.filter';
 import { PolicyError } from '#policy/policy-error';
 import { invalidRequest, type Problem } from '#protocol/problem';
 import { revealLines } from '#protocol/text';
+import { epochSeconds } from '#protocol/time';
 import type { Policy } from './answers.js';
 import { linesOf } from './shown.js';
 import { refusal, type View, type Visit } from './visit.js';
@@ -71,10 +72,14 @@ function inputOf(text: string): object {
 
 /** @param policy as it is stored; none for a new one */
 export function editorView(visit: Visit, policy?: Policy, form?: Form, { problem, ...found }: Findings = {}): View {
-  const typed = form ?? { rego: FIRST_POLICY, ...policy, input: JSON.stringify(SAMPLE_INPUT, undefined, 2) };
+  const input = JSON.stringify({ ...SAMPLE_INPUT, timestamp: epochSeconds() }, undefined, 2);
+  const isStale = problem?.status === 409 && policy !== undefined;
+  // Once the conflict has been shown, saving again is meant for the newer version.
+  const typed = { rego: FIRST_POLICY, input, ...(form ?? policy), ...(isStale && { version: policy.version }) };
   const source = linesOf(typed.rego);
   const faults = problem instanceof PolicyError ? problem.faults : [];
   const gutter = Array.from({ length: source.length + SPARE_LINES }, (_, n) => ({
+    source: source[n],
     fault: faults.find(({ line }) => line === n + 1)?.message,
   }));
   const data = {
@@ -84,7 +89,7 @@ export function editorView(visit: Visit, policy?: Policy, form?: Form, { problem
     rows: Math.max(MIN_ROWS, source.length + 3),
     faults: faults.map(({ line, message }) => ({ line, message, source: line && source[line - 1]?.trim() })),
     error: problem && faults.length === 0 ? asSentence(problem.message) : undefined,
-    isStale: problem?.status === 409 && policy !== undefined,
+    isStale,
     // A field has to hold the text as it is, so what it would hide is spelled out beside it.
     spelledOut: revealLines(typed.rego) === typed.rego.replaceAll('\r\n', '\n') ? undefined : source,
     maySave: policy ? visit.can('policies.update', policy.resource) : visit.can('policies.create'),
@@ -107,7 +112,14 @@ export async function submitEditor(visit: Visit, form: Form, policy?: Policy): P
       return editorView(visit, policy, form, { action, compiles: true });
     }
     const policyId = policy?.policyId ?? form.policyId;
-    const draft = { policyId, rego, template, shadow, resource: form.resource || null, description: form.description || null };
+    const draft = {
+      policyId,
+      rego,
+      template,
+      shadow,
+      resource: form.resource || null,
+      description: form.description || null,
+    };
     const saved = `/admin/policies/${encodeURIComponent(policyId)}?done=saved`;
     return await (policy
       ? visit.change('policies.update', { ...draft, version }, saved)

@@ -11,7 +11,10 @@ export function revealed(value: unknown): unknown {
 }
 
 export function linesOf(text: string): string[] {
-  return text.replaceAll('\t', '    ').replace(/\r?\n$/, '').split(/\r?\n/);
+  return text
+    .replaceAll('\t', '    ')
+    .replace(/\r?\n$/, '')
+    .split(/\r?\n/);
 }
 
 /** Each member by name, as lines of text. */

@@ -39,7 +39,12 @@ export class TrailController {
         isNarrowed: Object.keys(typed).some((name) => !['type', 'outcome', 'resource'].includes(name)),
       };
       if (page instanceof Problem)
-        return { template: 'admin-audit', data: { ...form, error: asSentence(page.message) }, typed, status: page.status };
+        return {
+          template: 'admin-audit',
+          data: { ...form, error: asSentence(page.message) },
+          typed,
+          status: page.status,
+        };
       const data = {
         ...form,
         events: page.events.map(eventView),

@@ -31,7 +31,8 @@ export class ReportActions {
       method: 'GET',
       paths: [`${PATH}/summary`],
       input: z.strictObject(period),
-      returns: 'The calls at each of the `resources`, totals of `ordinary` events, and apart from them the `emergency` ones.',
+      returns:
+        'The calls at each of the `resources`, totals of `ordinary` events, and apart from them the `emergency` ones.',
       needs: 'audit',
       run: (input) => this.summary(input),
     });
