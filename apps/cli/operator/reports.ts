@@ -58,7 +58,7 @@ export async function summary(options: QueryOptions): Promise<void> {
 
 export async function access(options: ApiOptions): Promise<void> {
   const answer = await whole<Record<'grants' | 'operators', Row[]>, 'grants'>(options, 'access', 'grants');
-  const grants = answer.grants.map((grant) => ({ ...grant, lastUsedAt: grant.lastUsedAt ?? 'never' }) as Row);
+  const grants: Row[] = answer.grants.map((grant) => ({ ...grant, lastUsedAt: grant.lastUsedAt ?? 'never' }));
   const use = { calls: 'calls', refused: 'refused', 'last used': 'lastUsedAt', expires: 'expiresAt' };
   const held = { operator: 'id', roles: 'roles', source: 'source', 'set by': 'setBy', 'set at': 'setAt' };
   show(options, answer, () =>
