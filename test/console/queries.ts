@@ -164,7 +164,10 @@ export function queryTests(world) {
       [['stats', ...past], /44 events.*wit_missing +40/s],
       [['report', 'summary', ...past], /Under emergency access.*EMERGENCY/s],
       [['report', 'access'], /Live grants.*Operators.*demo-operator/s],
-      [['report', 'person', `${demo.agentUserIdp}|alice`], /prompt +Buy the gardening book/],
+      [
+        ['report', 'person', `${demo.agentUserIdp}|alice`],
+        /prompt +Buy the gardening book.*rego:\n {2}\| package agent\n/s,
+      ],
     ];
     const results = await Promise.all(expected.map(([args]) => run(...args)));
     expect(results).toEqual(expected.map(([, text]) => ({ code: 0, stdout: expect.stringMatching(text), stderr: '' })));

@@ -13,6 +13,16 @@ function sections(parts: Record<string, string>): string {
     .join('\n\n');
 }
 
+/** Like `fields`, but a text of several lines, or a list of things, goes below its name. */
+function described(row: Row): string {
+  const linesOf = (value: unknown): unknown[] =>
+    typeof value === 'string' ? value.trimEnd().split(/\r?\n/) : [value].flat();
+  const members = Object.entries(row);
+  const long = members.filter(([, value]) => linesOf(value).length > 1);
+  const blocks = long.map(([name, value]) => [`${name}:`, ...linesOf(value).map(cell)].join('\n  | '));
+  return [fields(Object.fromEntries(members.filter((member) => !long.includes(member)))), ...blocks].join('\n');
+}
+
 /** The first page of a report, with the rows of every later page added to its member `paged`. */
 async function whole<T extends Record<Paged, unknown[]>, Paged extends string>(
   options: ApiOptions,
@@ -75,7 +85,7 @@ export async function person(user: string, options: ApiOptions): Promise<void> {
     events: AuditRecord[];
   };
   const answer = await whole<Held, 'events'>(options, 'person', 'events', { user });
-  const each = (rows: Row[]): string => rows.map(fields).join('\n\n');
+  const each = (rows: Row[]): string => rows.map(described).join('\n\n');
   show(options, answer, () =>
     sections({
       Identities: answer.identities.map(cell).join('\n'),
