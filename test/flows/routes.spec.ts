@@ -106,15 +106,22 @@ test('no route answers bad input with a 5xx or a stack trace', async () => {
   ];
   const faults = [];
   for (const { name, issuer } of roles) {
-    for (const { method, path } of routesOf(name)) {
-      const hasBody = ['POST', 'ALL'].includes(method);
+    for (const { method, path, access } of routesOf(name)) {
+      // Only an operator gets as far as a management route's input.
+      const callers = String(access) === 'operator' ? credentials.slice(-1) : credentials;
+      const hasBody = ['POST', 'PUT', 'PATCH', 'ALL'].includes(method);
       const attempts = hasBody
-        ? bodies.map(([type, body]) => ({ url: path.replace(/:\w+/, 'x'), method: 'POST', type, body }))
+        ? bodies.map(([type, body]) => ({
+            url: path.replace(/:\w+/, 'x'),
+            method: method === 'ALL' ? 'POST' : method,
+            type,
+            body,
+          }))
         : ['%00', '%ff', 'x'].flatMap((value) =>
             queries.map((query) => ({ url: path.replace(/:\w+/, value) + query, method })),
           );
       for (const { url, type, ...request } of attempts) {
-        for (const authorization of request.body?.length > 1e6 ? [''] : credentials) {
+        for (const authorization of request.body?.length > 1e6 ? [''] : callers) {
           const headers = { authorization, ...(type && { 'content-type': type }) };
           const response = await fetch(issuer + url, { ...request, headers, redirect: 'manual' });
           const text = await response.text();
