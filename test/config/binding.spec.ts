@@ -133,7 +133,7 @@ describe('precedence', () => {
       [`${prefix}_USERNAME`]: 'c',
       [`${prefix}_PASSWORD`]: '${x}',
     }).userAuthentication;
-    expect(userRegistry.presetUsers).toEqual([{ username: 'c', password: '${x}', emailVerified: true }]);
+    expect(userRegistry.presetUsers).toEqual([{ username: 'c', password: '${x}', emailVerified: true, groups: [] }]);
   });
 
   test("variables find a map's keys, or make them", () => {

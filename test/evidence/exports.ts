@@ -29,6 +29,7 @@ export function exportsSuite(demo) {
     const file = join(scratch(), 'audit.jsonl');
     const own = (await demo.audit()).map(({ id }) => id);
     expect((await run(['export', file], env)).code).toBe(0);
+    expect((await run(['export', file], env)).code).toBe(4);
     const ids = readFileSync(file, 'utf8').match(/(?<="id":")[^"]+/g);
     expect([new Set(ids).size, ids, statSync(file).mode & 0o777]).toEqual([
       ids.length,

@@ -85,6 +85,11 @@ export function receiptsSuite(demo) {
   });
 
   test("erasing one person's prompts leaves the others', the receipts and the chains", async () => {
+    // A link may join two people, so it is not followed.
+    const link = { issuedTo: `${demo.agentUserIdp}|alice`, account: `${demo.asUserIdp}|bob` };
+    expect((await admin.post('/account-links', link)).status).toBe(201);
+    const { body: report } = await admin.get(`/reports/person?user=${encodeURIComponent(link.account)}`);
+    expect(report.identities).toEqual([link.account, `${demo.agentUserIdp}|bob`]);
     expect((await run(['erase', `${demo.asUserIdp}|bob`], admin.env)).stdout).toBe('Prompts erased: 1.\n');
     const kept = await demo.sql('SELECT issued_to FROM oaa_proposals WHERE sealed_prompt IS NOT NULL');
     expect(kept).toEqual([{ issued_to: `${demo.agentUserIdp}|alice` }]);

@@ -1,4 +1,5 @@
 import { Ajv2020 } from 'ajv/dist/2020.js';
+import { reissue, signingKeyOf } from '../support/forge';
 import { apiWith, personWith } from '../support/operators';
 import { OrdinaryClient } from '../support/ordinary-client';
 import { OutsideClient, send } from '../support/outside-client';
@@ -70,12 +71,15 @@ export function accessSuite(demo) {
     const people = new Map();
     for (const [needs, roles] of Object.entries(TOO_LOW)) people.set(needs, await personWith(demo, ...roles));
     const tokens = new Map();
+    // Someone with no role at all gets no token for another role, so there the server's key signs one.
+    const key = await signingKeyOf(demo, 'authorization-server');
     const tokenFor = async ({ issuer, 'x-needs': needs }) => {
-      // Someone with no role at all gets no token for another role, so there a viewer stands in.
-      const person = people.get(issuer === demo.server || TOO_LOW[needs].length > 0 ? needs : 'audit');
-      const key = `${issuer} ${person.id}`;
-      if (!tokens.has(key)) tokens.set(key, issuer === demo.server ? person.token : (await person.at(issuer)).token);
-      return tokens.get(key);
+      const person = people.get(needs);
+      if (TOO_LOW[needs].length === 0) return reissue(person.token, key, { aud: issuer });
+      const which = `${issuer} ${person.id}`;
+      if (!tokens.has(which))
+        tokens.set(which, issuer === demo.server ? person.token : (await person.at(issuer)).token);
+      return tokens.get(which);
     };
     expect(await passing(403, tokenFor)).toEqual([]);
   });

@@ -66,6 +66,11 @@ export function twoPersonSuite(demo) {
       (_change, by) => admin.delete(`/operators/${encodeURIComponent(by.id)}`),
       'failed',
     ],
+    [
+      'has an author who was disabled',
+      (_change, by) => demo.sql("INSERT INTO oaa_sign_outs VALUES ('authorization-server', $1, now())", [by.id]),
+      'failed',
+    ],
   ])('one that %s is not made', async (_name, spoil, status) => {
     const by = await personWith(demo, 'ops:resource-server');
     const change = await request(by);
@@ -79,6 +84,23 @@ export function twoPersonSuite(demo) {
       400,
     );
     expect((await admin.post('/tokens', { role: 'agent-idp' }, { 'request-approval': 'true' })).status).toBe(400);
+  });
+
+  test('the approver sees what a change does to a policy, and its resource keeps a record of losing it', async () => {
+    const change = await request();
+    await change.approveAs(second);
+    const { body } = await admin.patch(`/policies/${change.policyId}`, {
+      resource: null,
+      rego: REGO.replace('true', 'false'),
+    });
+    const approver = await personWith(demo, 'platform-admin');
+    const command = oaa(['approve', 'show', body.approval.id], approver.env);
+    await command.exited;
+    expect(command.stdout).toContain('-allow := true\n+allow := false');
+    await approver.post(`/approvals/${body.approval.id}/approve`);
+    expect((await second.get('/audit?type=policy.detached')).body.events).toMatchObject([
+      { details: { policyId: change.policyId } },
+    ]);
   });
 
   test('oaa approve shows a change whole, and exits as the protocol says', async () => {

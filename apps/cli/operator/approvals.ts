@@ -1,3 +1,4 @@
+import { unifiedDiff } from '#policy/diff';
 import { revealLines } from '#protocol/text';
 import { Api, type ApiOptions, path } from './api.js';
 import { cell, fields, show, table } from './output.js';
@@ -22,14 +23,31 @@ export async function list(options: ApiOptions & { all?: boolean }): Promise<voi
 }
 
 export async function get(id: string, options: ApiOptions): Promise<void> {
-  const answer = await Api.open(options).json<Approval>('GET', path`/api/v1/approvals/${id}`);
+  const api = Api.open(options);
+  const answer = await api.json<Approval>('GET', path`/api/v1/approvals/${id}`);
+  const diff = await diffOf(api, answer);
   const { input, ...request } = answer;
   const members = Object.entries(input).map(([name, value]) =>
     typeof value === 'string' && value.includes('\n')
       ? `${cell(name)}:\n${revealLines(value).replace(/^/gm, '  | ')}`
       : `${cell(name)}: ${cell(value)}`,
   );
-  show(options, answer, () => `${fields(request)}\n\n${members.join('\n')}`);
+  show(options, { ...answer, diff }, () =>
+    [fields(request), members.join('\n'), diff && revealLines(diff)].filter(Boolean).join('\n\n'),
+  );
+}
+
+/** What a change would do to the text of a stored policy. */
+async function diffOf(api: Api, { action, input }: Approval): Promise<string | undefined> {
+  const { policyId, version, to, rego } = input as { policyId: string; version?: number; to?: number; rego?: string };
+  const textAt = async (wanted?: number): Promise<string> =>
+    (await api.json<{ rego: string }>('GET', path`/api/v1/policies/${policyId}`, { query: { version: wanted } })).rego;
+  if (!/^policies\.(update|rollback|delete)$/.test(action)) return undefined;
+  const before = await textAt(version).catch(() => undefined);
+  if (before === undefined) return undefined;
+  const after =
+    action === 'policies.rollback' ? await textAt(to) : action === 'policies.delete' ? '' : (rego ?? before);
+  return unifiedDiff(before, after);
 }
 
 export async function decide(

@@ -21,7 +21,11 @@ export function queryOf(options: QueryOptions): Parameters['query'] {
 }
 
 function lineOf({ time, type, outcome, user, agent, details = {}, id }: AuditRecord): Record<string, unknown> {
-  const what = [details.operation ?? details.action, details.code, details.count && `×${cell(details.count)}`];
+  const what = [
+    details.operation ?? details.action ?? details.policyId,
+    details.code,
+    details.count && `×${cell(details.count)}`,
+  ];
   const flag = details.emergency && 'EMERGENCY';
   const who = details.operator ?? agent ?? user;
   return { time, type, outcome, who, what: [...what, flag].filter(Boolean).map(cell).join(' '), id };

@@ -3,7 +3,7 @@ import { open, rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { Api, type ApiOptions, path, showChange } from './api.js';
 import { fileFailure } from './audit-input.js';
-import { Failure } from './failure.js';
+import { EXIT, Failure } from './failure.js';
 import { Progress, show } from './output.js';
 
 export interface TrailOptions extends ApiOptions {
@@ -17,6 +17,9 @@ function apiOf(options: TrailOptions): Api | Promise<Api> {
 }
 
 export async function exportTrail(file: string | undefined, options: TrailOptions): Promise<void> {
+  const existing = file === undefined ? undefined : await stat(file).catch(() => undefined);
+  if (existing?.isFile() && existing.size > 0)
+    throw new Failure(`${String(file)} exists, and an earlier export is evidence; give another name`, EXIT.conflict);
   const { body } = await (await apiOf(options)).stream('/api/v1/audit/export');
   const progress = file || !process.stdout.isTTY ? new Progress() : undefined;
   async function* content(): AsyncGenerator<Uint8Array> {

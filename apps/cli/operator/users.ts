@@ -81,7 +81,12 @@ export async function update(named: string, options: ProfileOptions): Promise<vo
 export async function setPassword(named: string, options: RoleOptions): Promise<void> {
   const { api, user, at } = await find(named, options);
   const answer = await api.json('PUT', `${at}/password`, { body: { password: await readPassword() } });
-  show(options, answer, () => `${cell(user.id)} has the new password.`);
+  show(
+    options,
+    answer,
+    () =>
+      `${cell(user.id)} has the new password. To end their grants and operator sign-ins too, disable and enable them.`,
+  );
 }
 
 export async function change(

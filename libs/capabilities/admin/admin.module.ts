@@ -15,12 +15,12 @@ import { Operators } from './operators/operators.js';
 export class AdminModule {
   static forRole({ keepsOperators }: { keepsOperators: boolean }): DynamicModule {
     return capability(AdminModule, {
-      providers: [
-        ManagementRoutes,
-        KeyActions,
-        ...(keepsOperators ? [OperatorActions, ChangeRequests, ApprovalActions] : []),
+      providers: [ManagementRoutes, KeyActions, ...(keepsOperators ? [OperatorActions, ApprovalActions] : [])],
+      shares: [
+        Management,
+        OperatorAuthentication,
+        ...(keepsOperators ? [Operators, TwoPersonRule, ChangeRequests] : []),
       ],
-      shares: [Management, OperatorAuthentication, ...(keepsOperators ? [Operators, TwoPersonRule] : [])],
     });
   }
 }

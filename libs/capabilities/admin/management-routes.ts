@@ -1,5 +1,3 @@
-import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { type NextFunction, type Request, type Response, Router } from 'express';
 import { isMapping } from '#config/names';
@@ -13,6 +11,7 @@ import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { OPENAPI_PATH, REQUEST_APPROVAL_HEADER } from '#protocol/management';
 import { invalidRequest } from '#protocol/problem';
 import { Accepted, type Action, Download } from './action.js';
+import { download } from './download.js';
 import { Management } from './management.js';
 import { openApiDocument } from './openapi.js';
 import { OperatorAuthentication } from './operator-authentication.js';
@@ -41,8 +40,8 @@ export class ManagementRoutes implements OnModuleInit {
     routes.sort((a, b) => a.path.split(':').length - b.path.split(':').length);
     for (const { action, path } of routes) {
       this.routes.addMounted([{ method: action.method, path, access: ['operator'] }]);
-      this.router[action.method.toLowerCase() as 'get'](path, (request, response) =>
-        this.serve(action, request, response),
+      this.router[action.method.toLowerCase() as 'get'](path, (request, response, next) =>
+        path.includes(':') && this.isAnothers(request) ? next('router') : this.serve(action, request, response),
       );
     }
     this.routes.addMounted([{ method: 'GET', path: OPENAPI_PATH, access: ['anyone'] }]);
@@ -52,6 +51,11 @@ export class ManagementRoutes implements OnModuleInit {
       if (error === undefined) next();
       else answerProblem(response, error, this.log);
     });
+  }
+
+  /** These routes are ahead of Nest's, one of which may have a fixed word where an action has a parameter. */
+  private isAnothers({ method, path }: Request): boolean {
+    return this.routes.list().some((route) => route.method === method && route.path === path);
   }
 
   private async serve(action: Action<unknown>, request: Request, response: Response): Promise<void> {
@@ -69,12 +73,4 @@ export class ManagementRoutes implements OnModuleInit {
     if (answer) response.json(answer);
     else response.end();
   }
-}
-
-/** A failure half-way cuts the connection, so that a part cannot pass for the whole. */
-async function download({ type, content, filename }: Download, response: Response): Promise<void> {
-  if (filename) response.attachment(filename);
-  await pipeline(Readable.from(content), response.type(type)).catch((error: unknown) => {
-    if ((error as NodeJS.ErrnoException).code !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
-  });
 }

@@ -35,6 +35,8 @@ export function viewOf(row: ChangeRequestRow): ChangeRequest {
 /** Changes that wait for a second operator. Nothing of one takes effect before it is approved. */
 @Injectable()
 export class ChangeRequests {
+  private wasDisabled: (operatorId: string, since: Date) => Promise<boolean> = () => Promise.resolve(false);
+
   constructor(
     private readonly role: Role,
     private readonly database: Database,
@@ -42,6 +44,10 @@ export class ChangeRequests {
     private readonly operators: Operators,
     private readonly audit: AuditLog,
   ) {}
+
+  useDisablings(wasDisabled: ChangeRequests['wasDisabled']): void {
+    this.wasDisabled = wasDisabled;
+  }
 
   async open({ action, input, resources, operator }: Permitted, isRequired: boolean): Promise<ChangeRequest> {
     const { operatorId, isPerson, groups } = operator;
@@ -88,6 +94,8 @@ export class ChangeRequests {
     this.requireSay(row, approver);
     await this.decide(row, 'approved', approver);
     try {
+      if (await this.wasDisabled(row.author.operatorId, row.createdAt))
+        throw new Problem(409, 'conflict', 'its author has been disabled');
       const author = { ...(await this.operators.withRoles(row.author)), approvedBy: approver.operatorId };
       const permitted = await this.management.permit(row.action, row.input, author);
       if (!permitted.resources.every((resource) => row.resources.includes(resource))) {
@@ -116,7 +124,7 @@ export class ChangeRequests {
   /** A change that only its author made wait can be decided by anyone who could have made it. */
   private requireSay({ action, isRequired, resources }: ChangeRequestRow, operator: Operator): void {
     const needs = this.management.list().find(({ name }) => name === action)?.needs ?? 'administer';
-    for (const permission of isRequired ? ([needs, 'approve'] as const) : [needs]) {
+    for (const permission of isRequired ? (['approve', needs] as const) : [needs]) {
       for (const resource of resources.length > 0 ? resources : [null]) {
         if (!may(operator, permission, resource)) throw forbidden(permission, resource);
       }

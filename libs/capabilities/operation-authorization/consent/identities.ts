@@ -36,6 +36,21 @@ export class Identities {
     });
   }
 
+  /**
+   * The identities that are known to be this one's person, by a verified email that both had when one approved for the
+   * other. A link does not count: an operator may have made it between two people.
+   */
+  async sameAs(identity: string): Promise<string[]> {
+    const pairs = await this.database.query<{ account: string; issued_to: string; approver: User; email: string }[]>(
+      `SELECT DISTINCT ON (account, granted.issued_to, trusted_email) account, granted.issued_to, approver, trusted_email AS email
+       FROM oaa_grants granted JOIN oaa_proposals USING (role, id)
+       WHERE role = $1 AND (account = $2 OR granted.issued_to = $2) AND trusted_email IS NOT NULL`,
+      [this.role.name, identity],
+    );
+    const same = pairs.filter(({ approver, email }) => this.trustedEmail(approver) === email);
+    return [...new Set([identity, ...same.flatMap((pair) => [pair.account, pair.issued_to])])];
+  }
+
   trustedEmail({ issuer, email, emailVerified }: User): string | undefined {
     const isTrusted = emailVerified && this.role.peers.some((peer) => peer.issuer === issuer && peer.trustEmail);
     // ASCII letters only: full Unicode case folding would make different addresses equal.

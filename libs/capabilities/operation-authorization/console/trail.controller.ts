@@ -1,4 +1,3 @@
-import { pipeline } from 'node:stream/promises';
 import { Controller, Get, Param, Query, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { Access, Caller } from '#infrastructure/http/access';
@@ -6,6 +5,7 @@ import { asSentence } from '#infrastructure/http/problem.filter';
 import type { User } from '#protocol/id-token';
 import { Problem } from '#protocol/problem';
 import type { Download } from '../../admin/action.js';
+import { download } from '../../admin/download.js';
 import type { AuditEntry, AuditPage } from '../../audit/audit-queries.js';
 import { ConsolePages } from './console-pages.js';
 import { eventView } from './event-view.js';
@@ -60,9 +60,7 @@ export class TrailController {
   csv(@Caller() account: User, @Query() query: unknown, @Res() response: Response): Promise<void> {
     return this.pages.serve(account, response, 'audit', async (visit) => {
       const file = (await visit.perform('audit.csv', filterOf(filled(query, ...FIELDS)))) as Download;
-      await pipeline(file.content, response.attachment(file.filename)).catch((error: unknown) => {
-        if ((error as NodeJS.ErrnoException).code !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
-      });
+      await download(file, response);
       return undefined;
     });
   }

@@ -7,12 +7,14 @@ import { Management } from '../../admin/management.js';
 import { attribution, type Operator } from '../../admin/operator.js';
 import { AuditLog } from '../../audit/audit-log.js';
 import { isServed } from '../../audit/settings.js';
+import { Identities } from '../consent/identities.js';
 import { Receipts } from './receipts.js';
 
 @Injectable()
 export class EvidenceActions {
   constructor(
     private readonly role: Role,
+    private readonly identities: Identities,
     private readonly database: Database,
     private readonly audit: AuditLog,
     receipts: Receipts,
@@ -49,14 +51,12 @@ export class EvidenceActions {
   }
 
   /** The salt goes with the prompt, so the hash that stays in the chain cannot be used to test a guess. */
-  private erase(user: string, operator: Operator): Promise<{ prompts: number }> {
+  private async erase(user: string, operator: Operator): Promise<{ prompts: number }> {
+    const identities = await this.identities.sameAs(user);
     return this.database.transaction(async (transaction) => {
       const [, prompts] = await transaction.query<[unknown, number]>(
-        `UPDATE oaa_proposals SET sealed_prompt = NULL WHERE role = $1 AND sealed_prompt IS NOT NULL AND (
-           issued_to = $2
-           OR issued_to IN (SELECT issued_to FROM oaa_account_links WHERE role = $1 AND account = $2)
-           OR id IN (SELECT id FROM oaa_grants WHERE role = $1 AND account = $2))`,
-        [this.role.name, user],
+        `UPDATE oaa_proposals SET sealed_prompt = NULL WHERE role = $1 AND sealed_prompt IS NOT NULL AND issued_to = ANY ($2)`,
+        [this.role.name, identities],
       );
       const details = { ...attribution(operator), prompts };
       await this.audit.append(transaction, { type: 'prompts.erased', outcome: 'success', user, details });

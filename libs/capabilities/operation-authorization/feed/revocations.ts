@@ -92,8 +92,12 @@ export class Revocations {
 
   /** Whether the user was disabled at or after this sign-in. Both times are by their IdP's clock. */
   wasSignedOut(user: User): Promise<boolean> {
-    const since = MoreThanOrEqual(dateOf(user.signedInAt));
-    return this.database.manager.existsBy(SignOutRow, { role: this.role.name, identity: issuedTo(user), upTo: since });
+    return this.wasDisabled(issuedTo(user), dateOf(user.signedInAt));
+  }
+
+  wasDisabled(identity: string, since: Date): Promise<boolean> {
+    const upTo = MoreThanOrEqual(dateOf(epochSeconds(since)));
+    return this.database.manager.existsBy(SignOutRow, { role: this.role.name, identity, upTo });
   }
 
   async requireStillSignedIn(user: User): Promise<void> {

@@ -6,6 +6,7 @@ import { type RecordKind, SealedRecords } from '#infrastructure/database/sealed-
 import type { User } from '#protocol/id-token';
 import { invalidRequest, Problem } from '#protocol/problem';
 import { dateOf, epochSeconds } from '#protocol/time';
+import { ChangeRequests } from '../../admin/approvals/change-requests.js';
 import { Management } from '../../admin/management.js';
 import { claimsOf, OperatorAuthentication } from '../../admin/operator-authentication.js';
 import { ADMIN_SCOPE, attribution, type Operator } from '../../admin/operator.js';
@@ -31,7 +32,9 @@ export class OperatorSessions {
     private readonly audit: AuditLog,
     authentication: OperatorAuthentication,
     management: Management,
+    requests: ChangeRequests,
   ) {
+    requests.useDisablings((id, since) => revocations.wasDisabled(id, since));
     authentication.useSessions(async (id) => (await this.userOf(id)) !== undefined);
     management.add({
       name: 'session.delete',

@@ -62,7 +62,9 @@ export class PolicyChanges {
       row.version = 1 + ((await transaction.maximum(PolicyVersionRow, 'version', { role: row.role, id })) ?? 0);
       await transaction.upsert<object>(PolicyRow, row, ['role', 'id']);
       await transaction.insert<object>(PolicyVersionRow, row);
-      return eventOf(type, row, operator, previous);
+      // Records are shown by resource, so the one that the policy leaves needs a record of its own.
+      const left = old?.resource && old.resource !== row.resource ? [eventOf('policy.detached', old, operator)] : [];
+      return [...left, eventOf(type, row, operator, previous)];
     });
     return row;
   }
@@ -70,18 +72,18 @@ export class PolicyChanges {
   delete(operator: Operator, row: PolicyRow): Promise<void> {
     return this.publish(row.id, row, async (transaction) => {
       await transaction.delete(PolicyRow, { role: row.role, id: row.id });
-      return eventOf('policy.deleted', row, operator);
+      return [eventOf('policy.deleted', row, operator)];
     });
   }
 
   private publish(
     id: string,
     old: PolicyRow | undefined,
-    change: (transaction: EntityManager) => Promise<AuditEvent>,
+    change: (transaction: EntityManager) => Promise<AuditEvent[]>,
   ): Promise<void> {
     return this.changes.publish(async (transaction) => {
       requireVersion(id, await transaction.findOneBy(PolicyRow, { role: this.role.name, id }), old?.version);
-      await this.audit.append(transaction, await change(transaction));
+      await this.audit.append(transaction, ...(await change(transaction)));
     });
   }
 }

@@ -8,6 +8,7 @@ import { Operators } from '../../../admin/operators/operators.js';
 import { ChangeRequestRow } from '../../../admin/storage.js';
 import { AuditLog } from '../../../audit/audit-log.js';
 import { AuditQueries } from '../../../audit/audit-queries.js';
+import { Identities } from '../../consent/identities.js';
 import { Prompts } from '../../proposals/prompts.js';
 import { AccountLinkRow, GrantCallRow, GrantRow, ProposalRow, SignOutRow } from '../../storage.js';
 
@@ -17,6 +18,7 @@ export class PersonReport {
   constructor(
     private readonly role: Role,
     private readonly database: Database,
+    private readonly identities: Identities,
     private readonly prompts: Prompts,
     private readonly operators: Operators,
     private readonly queries: AuditQueries,
@@ -24,7 +26,7 @@ export class PersonReport {
   ) {}
 
   async of(user: string, paging: { after?: string; limit: number }, by: Operator): Promise<object> {
-    const identities = await this.identitiesOf(user);
+    const identities = await this.identities.sameAs(user);
     const { events, next } = await this.queries.list({ reach: 'everywhere', naming: identities }, paging);
     if (paging.after !== undefined) return { events, next };
     await this.audit.record({ type: 'report.person_read', outcome: 'success', user, details: attribution(by) });
@@ -35,16 +37,6 @@ export class PersonReport {
       events,
       next,
     };
-  }
-
-  /** One step only: two accounts that share an agent-side identity are not thereby one person. */
-  private async identitiesOf(user: string): Promise<string[]> {
-    const pairs = await this.database.query<{ account: string; issued_to: string }[]>(
-      `SELECT account, issued_to FROM oaa_account_links WHERE role = $1 AND $2 IN (account, issued_to)
-       UNION SELECT account, issued_to FROM oaa_grants WHERE role = $1 AND (account = $2 OR issued_to = $2)`,
-      [this.role.name, user],
-    );
-    return [...new Set([user, ...pairs.flatMap((pair) => [pair.account, pair.issued_to])])];
   }
 
   private async asUser(identities: string[]): Promise<object> {
