@@ -55,7 +55,7 @@ export default async function start() {
     '--no-locale',
     '--no-sync',
   );
-  run('pg_ctl', '-w', '-l', 'log', '-o', `-h 127.0.0.1 -p ${port} -k "" -c max_connections=300`, 'start');
+  run('pg_ctl', '-w', '-l', 'log', '-o', `-h 127.0.0.1 -p ${port} -k "" -c max_connections=300 -c fsync=off`, 'start');
 
   process.env.TEST_POSTGRES_URL = `postgres://postgres:${password}@127.0.0.1:${port}`;
   globalThis.testPostgres = { folder, run };

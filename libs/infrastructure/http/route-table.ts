@@ -117,7 +117,7 @@ export class RouteTable implements OnApplicationBootstrap {
     }
     // Nest takes some older spellings of wildcards that this library does not, but only in routes that declare nothing.
     const declared = this.list().filter(({ access }) => access.length > 0);
-    declared.sort((a, b) => Number(a.path.includes(':')) - Number(b.path.includes(':')));
+    declared.sort((a, b) => Number(/[:*]/.test(a.path)) - Number(/[:*]/.test(b.path)));
     this.matchers = declared.map((route) => ({
       route,
       matches: match(route.path.replace(/\*$/, '*rest'), { decode: false }),
