@@ -32,7 +32,10 @@ function read(): Saved {
 }
 
 function write(content: Saved): void {
-  if (Object.keys(content.tokens).length === 0) return rmSync(tokenFile(), { force: true });
+  if (Object.keys(content.tokens).length === 0) {
+    rmSync(tokenFile(), { force: true });
+    return;
+  }
   mkdirSync(dirname(tokenFile()), { recursive: true, mode: 0o700 });
   replaceFile(tokenFile(), `${JSON.stringify(content, undefined, 2)}\n`);
 }

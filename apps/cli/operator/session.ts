@@ -34,7 +34,10 @@ export async function login(options: ApiOptions & LoginOptions): Promise<void> {
 export async function logout(options: ApiOptions): Promise<void> {
   const endpoint = endpointOf(options);
   const saved = savedToken(endpoint);
-  if (!saved) return show(options, { endpoint, signedOut: false }, () => `You were not signed in at ${endpoint}.`);
+  if (!saved) {
+    show(options, { endpoint, signedOut: false }, () => `You were not signed in at ${endpoint}.`);
+    return;
+  }
   forgetToken(endpoint);
   await Api.withToken(endpoint, saved.token, options)
     .json('DELETE', '/api/v1/session')

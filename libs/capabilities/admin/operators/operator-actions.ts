@@ -86,7 +86,9 @@ export class OperatorActions {
       returns: 'Nothing.',
       needs: 'administer',
       approval: 'on-request',
-      run: async ({ id }, operator) => void (await operators.assign(id, [], operator)),
+      run: async ({ id }, operator) => {
+        await operators.assign(id, [], operator);
+      },
     });
   }
 
