@@ -68,7 +68,7 @@ export async function checkParts(receipt: Receipt, trust: Trust): Promise<void> 
   if (used) {
     demand(decision.grant === used.id, 'the call was made under another grant');
     demand(decision.details?.policyHash === hash(used.policy), 'the call was decided under another policy');
-    demand(!used.token || used.token.details?.tokenId === decision.details?.tokenId, 'the call had another token');
+    demand(!used.token || used.token.details?.tokenId === decision.details.tokenId, 'the call had another token');
   }
   if (approval) {
     const { policyHash, displayedContent, displayedHash } = approval.details ?? {};
