@@ -2,8 +2,8 @@
 import { decodeProtectedHeader } from 'jose';
 import { createDatabase, query } from '../support/database';
 import { demoUrls, demoVariables } from '../support/demo';
-import { eventually, oaa, projectFile } from '../support/oaa';
-import { ANYTHING, operatorToken, OutsideClient, send } from '../support/outside-client';
+import { eventually, oaa, projectFile, scratchFile } from '../support/oaa';
+import { ANYTHING, idOf, operatorToken, OutsideClient, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
 import { proxy } from './proxy';
 
@@ -15,11 +15,14 @@ const servers = [base + 7, base + 8];
 const shops = [base + 9, base];
 const at = (port, path) => `http://127.0.0.1:${port}${path}`;
 
+const killed = new Set();
+
 /** Takes turns. Peers have turns of their own, or their polling could keep a flow at one replica. */
-function balancer(ports) {
+function balancer(all) {
   const turns = { peers: 0, clients: 0 };
   const seen = [];
   const choose = ({ url }) => {
+    const ports = all.filter((port) => !killed.has(port));
     const isPeer = /^\/peer\/|jwks/.test(url);
     const port = ports[turns[isPeer ? 'peers' : 'clients']++ % ports.length];
     if (!isPeer) seen.push({ port, path: url.split('?')[0] });
@@ -149,4 +152,36 @@ test('a revocation reaches both resource servers', async () => {
   expect(await Promise.all(shops.map(codeAt))).toEqual([undefined, undefined]);
   await alice.workloads('revoke', { workloadId: grant.id });
   for (const port of shops) await eventually(async () => (await codeAt(port)) === 'wit_revoked');
+});
+
+test('with a replica of each killed under load, every record is exported once and the chains verify', async () => {
+  const grant = await alice.grant();
+  const requests = await Promise.all(Array.from({ length: 300 }, () => alice.prepare(grant, PRODUCTS)));
+  const answers = [];
+  for (let n = 0; n < requests.length; n += 20) {
+    const batch = requests.slice(n, n + 20).map((request, k) => sendTo(shops[k % 2], request).catch(() => ({})));
+    if (n === 200) {
+      await Promise.race(batch);
+      for (const port of [shops[0], servers[0]]) void (killed.add(port), replicas.get(port).stop('SIGKILL'));
+    }
+    answers.push(...(await Promise.all(batch)));
+  }
+  const own = "SELECT id FROM oaa_audit_records WHERE role = 'resource-server' AND grant_id = $1";
+  const written = (await query(databaseUrl, own, [`urn:uuid:${idOf(grant)}`])).map(({ id }) => id);
+  expect(written.length).toBeGreaterThanOrEqual(answers.filter(({ status }) => status === 200).length);
+
+  const headers = { authorization: await operatorToken(urls) };
+  const text = await eventually(async () => {
+    const exported = await (await fetch(`${urls.server}/api/v1/audit/export`, { headers })).text();
+    return written.every((id) => exported.includes(id)) && exported;
+  });
+  expect(written.filter((id) => text.split(`"id":"${id}"`).length !== 2)).toEqual([]);
+  const verify = oaa([
+    'audit',
+    'verify',
+    scratchFile('audit.jsonl', text),
+    '--jwks',
+    `${urls.server}/.well-known/jwks.json`,
+  ]);
+  expect([await verify.exited, verify.stderr]).toEqual([0, '']);
 });
