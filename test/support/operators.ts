@@ -11,7 +11,17 @@ export function apiWith(issuer, token, members = {}) {
     const { body } = await post('/tokens', { role });
     return apiWith(body.issuer, body.access_token, members);
   };
-  return { ...members, token, get, post, put, patch, delete: remove, at, env: { OAA_ENDPOINT: issuer, OAA_TOKEN: token } };
+  return {
+    ...members,
+    token,
+    get,
+    post,
+    put,
+    patch,
+    delete: remove,
+    at,
+    env: { OAA_ENDPOINT: issuer, OAA_TOKEN: token },
+  };
 }
 
 /** The client demo-operator, a platform administrator. */
