@@ -18,3 +18,15 @@ export function capability(module: Type, { controllers = [], providers = [], sha
     exports: [...shares],
   };
 }
+
+/** Loads the parts whose settings have an entry, and all of them where the settings are not known until the app starts. */
+export async function partsInUse(
+  kinds: readonly (readonly [entries: object | undefined, load: () => Promise<Parts>])[],
+): Promise<Required<Pick<Parts, 'controllers' | 'providers'>>> {
+  const used = kinds.filter(([entries]) => entries === undefined || Object.keys(entries).length > 0);
+  const parts = await Promise.all(used.map(([, load]) => load()));
+  return {
+    controllers: [...new Set(parts.flatMap(({ controllers = [] }) => controllers))],
+    providers: [...new Set(parts.flatMap(({ providers = [] }) => providers))],
+  };
+}

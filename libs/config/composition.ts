@@ -18,6 +18,9 @@ export const CAPABILITY_NAMES = [
   'user-authentication',
   'audit',
   'gateway',
+  'sign-in',
+  'callers',
+  'token-exchange',
 ] as const;
 
 export type CapabilityName = (typeof CAPABILITY_NAMES)[number];
@@ -45,6 +48,9 @@ export function capabilitiesOf(type: RoleType, listed: readonly CapabilityName[]
 /** Why a role cannot have these capabilities together, if it cannot. */
 export function conflictIn(type: RoleType, names: readonly CapabilityName[]): string | undefined {
   if (names.includes('gateway') && type !== 'resource-server') return 'only a resource server can be a gateway';
+  if (names.includes('callers') && type !== 'resource-server') return 'only a resource server can have callers';
+  const serversOwn = names.find((name) => name === 'sign-in' || name === 'token-exchange');
+  if (serversOwn && type !== 'authorization-server') return `only an authorization server can have ${serversOwn}`;
   if (type === 'authorization-server' || !names.includes('oauth2-client') || !names.includes('user-authentication'))
     return undefined;
   return 'oauth2-client and user-authentication would both serve /login; only an authorization server can have both';

@@ -3,7 +3,7 @@ import { offer } from './scopes.js';
 import { label } from './text.js';
 
 /** How strongly a person has proved who they are, weakest first. A token carries it as `acr`. */
-export const AUTHENTICATION_LEVELS = ['password', 'second-factor'] as const;
+export const AUTHENTICATION_LEVELS = ['consent-only', 'password', 'second-factor'] as const;
 
 export type AuthenticationLevel = (typeof AUTHENTICATION_LEVELS)[number];
 

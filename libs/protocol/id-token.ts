@@ -13,7 +13,13 @@ export interface User {
   readonly groups?: readonly string[];
   /** When their IdP vouched for them, in epoch seconds. */
   readonly signedInAt: number;
+  /** When they last gave their credentials, if their IdP said. */
+  readonly authenticatedAt?: number;
   readonly authentication: AuthenticationLevel;
+  /** What they gave, in the words of RFC 8176. */
+  readonly amr: readonly string[];
+  /** The name of the sign-in method, unless it was the user IdP. */
+  readonly method?: string;
 }
 
 const idTokenClaims = z.object({
@@ -22,7 +28,8 @@ const idTokenClaims = z.object({
   aud: z.union([z.string(), z.array(z.string())]),
   exp: numericDate,
   iat: numericDate,
-  amr: z.array(z.string()).catch([]),
+  auth_time: numericDate.optional(),
+  amr: z.array(label(32)).max(10).catch([]),
   name: z.string().optional(),
   email: z.string().optional(),
   groups: z.array(label(128)).max(200).optional().catch(undefined),
@@ -33,7 +40,7 @@ type IdToken = z.output<typeof idTokenClaims>;
 
 const ID_TOKEN: TokenKind<IdToken> = { name: 'the ID token', types: ['jwt', undefined], claims: idTokenClaims };
 
-function userOf({ iss, sub, iat, amr, name, email, email_verified, groups }: IdToken): User {
+function userOf({ iss, sub, iat, auth_time, amr, name, email, email_verified, groups }: IdToken): User {
   // RFC 8176: "mfa" is how an IdP says that more than one factor was used.
   const authentication = amr.includes('mfa') ? 'second-factor' : 'password';
   return {
@@ -44,7 +51,9 @@ function userOf({ iss, sub, iat, amr, name, email, email_verified, groups }: IdT
     emailVerified: email_verified === true,
     groups,
     signedInAt: iat,
+    authenticatedAt: auth_time,
     authentication,
+    amr,
   };
 }
 

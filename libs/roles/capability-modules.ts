@@ -2,8 +2,8 @@ import type { DynamicModule } from '@nestjs/common';
 import { AdminModule } from '#capabilities/admin/admin.module';
 import { AuditModule } from '#capabilities/audit/audit.module';
 import { type CapabilityName, issuesWorkloads, type RoleType } from '#config/composition';
+import { impliedCapabilities } from '#config/implied';
 import type { Capabilities } from '#config/schema/capabilities';
-import { namesUpstream } from '#config/schema/capabilities/gateway';
 
 /** What decides which modules a role is made of. */
 export interface Composition {
@@ -52,13 +52,19 @@ const LOADERS: Record<Exclude<CapabilityName, 'audit'>, Loader> = {
   async gateway() {
     return (await import('#capabilities/gateway/gateway.module')).GatewayModule.forRole();
   },
+  async 'sign-in'({ capabilities }) {
+    return (await import('#capabilities/sign-in/sign-in.module')).SignInModule.forRole(capabilities?.signIn);
+  },
+  async callers({ capabilities }) {
+    return (await import('#capabilities/callers/callers.module')).CallersModule.forRole(capabilities?.callers);
+  },
+  async 'token-exchange'() {
+    return (await import('#capabilities/token-exchange/token-exchange.module')).TokenExchangeModule.forRole();
+  },
 };
 
-/** A resource server that is given something to stand in front of need not also list the gateway. */
 function namesOf({ type, capabilityNames, capabilities }: Composition): Set<CapabilityName> {
-  const settings = capabilities?.gateway;
-  const isImplied = type === 'resource-server' && settings && settings.enabled !== false && namesUpstream(settings);
-  return new Set(isImplied ? [...capabilityNames, 'gateway'] : capabilityNames);
+  return new Set([...capabilityNames, ...(capabilities ? impliedCapabilities(type, capabilities) : [])]);
 }
 
 /** Every role records what it does and can recognise operators. */

@@ -10,6 +10,7 @@ import {
 import { APP_USERS, type UserRegistry } from '#capabilities/user-authentication/user-registry';
 import { type CapabilityName, capabilitiesOf, type RoleType } from '#config/composition';
 import { type Config, configFrom, loadConfig } from '#config/load';
+import { impliedCapabilities } from '#config/implied';
 import type { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
 import { InfrastructureModule, ROLE_CONTEXT, type RoleContext } from '#infrastructure/infrastructure.module';
@@ -103,6 +104,15 @@ async function open(options: OpenAgentAuthOptions, expected: Composition): Promi
   if (describe(role) !== describe(expected)) {
     throw new StartupError(
       `forRootAsync was told of a ${describe(expected)}, but "${role.name}" is a ${describe(role)}`,
+    );
+  }
+  // An app's modules are chosen before its settings are read, so there the settings alone cannot bring one in.
+  const unlisted = impliedCapabilities(role.type, role.capabilities).find(
+    (name) => !role.capabilityNames.includes(name),
+  );
+  if (unlisted) {
+    throw new StartupError(
+      `the role "${role.name}" runs inside an app, so it must list ${unlisted} under "capabilities"`,
     );
   }
   if (options.users && !role.capabilityNames.includes('user-authentication')) {

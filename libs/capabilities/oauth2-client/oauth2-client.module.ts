@@ -1,8 +1,10 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { capability } from '../capability.js';
+import { CallbackController } from './callback.controller.js';
 import { Credentials } from './credentials.js';
 import { RoundTrips } from './round-trips.js';
 import { Sessions } from './sessions.js';
+import { SignInMethods } from './sign-in-methods.js';
 import { SignInController } from './sign-in.controller.js';
 import { SignIn } from './sign-in.js';
 import { SignOutController } from './sign-out.controller.js';
@@ -13,9 +15,9 @@ export class OAuth2ClientModule {
   /** @param hasOwnUsers leaves only the sessions: the role signs people in itself, with no IdP */
   static forRole({ hasOwnUsers }: { hasOwnUsers: boolean }): DynamicModule {
     return capability(OAuth2ClientModule, {
-      controllers: hasOwnUsers ? [SignOutController] : [SignInController, SignOutController],
+      controllers: [CallbackController, SignOutController, ...(hasOwnUsers ? [] : [SignInController])],
       providers: [UserAuthenticator],
-      shares: hasOwnUsers ? [Sessions] : [Sessions, Credentials, RoundTrips, SignIn],
+      shares: [Sessions, RoundTrips, SignInMethods, ...(hasOwnUsers ? [] : [Credentials, SignIn])],
     });
   }
 }

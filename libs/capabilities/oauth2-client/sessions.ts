@@ -6,6 +6,7 @@ import { Browser, randomSecret } from '#infrastructure/http/browser';
 import { seeOther } from '#infrastructure/http/problem.filter';
 import type { User } from '#protocol/id-token';
 import { dateOf } from '#protocol/time';
+import { wishQuery } from './wish.js';
 
 export interface Session {
   readonly user: User;
@@ -26,8 +27,7 @@ export class Sessions {
 
   /** Absolute, so that a visitor who came by another host name gets their cookies under the one that callbacks use. */
   loginUrl(returnTo: string, { again = false } = {}): string {
-    const query = new URLSearchParams({ return_to: returnTo, ...(again && { prompt: 'login' }) });
-    return `${this.role.issuer}/login?${query.toString()}`;
+    return `${this.role.issuer}/login?${wishQuery({ returnTo, again })}`;
   }
 
   async current(request: Request): Promise<Session | undefined> {
@@ -43,11 +43,17 @@ export class Sessions {
   }
 
   /** Always under a new id, so that one planted beforehand is worth nothing. */
-  async start(request: Request, response: Response, session: Session, expiresAt: number): Promise<void> {
+  async start(
+    request: Request,
+    response: Response,
+    session: Session,
+    expiresAt: number,
+    { remember = false } = {},
+  ): Promise<void> {
     await this.forget(request);
     const id = randomSecret();
     await this.records.put(SESSION, id, session, dateOf(expiresAt));
-    this.browser.setCookie(response, 'session', id);
+    this.browser.setCookie(response, 'session', id, remember ? dateOf(expiresAt) : undefined);
   }
 
   async end(request: Request, response: Response): Promise<void> {

@@ -15,6 +15,7 @@ import { AuditLog } from '../audit/audit-log.js';
 import { Credentials } from './credentials.js';
 import { type Departure, RoundTrips } from './round-trips.js';
 import { Sessions } from './sessions.js';
+import { type Wish, wishParameters } from './wish.js';
 
 const REGISTRATION_RENEWAL_MS = 300_000;
 
@@ -47,8 +48,8 @@ export class SignIn {
     this.depart = trips.define<Memo>('sign-in', (...args) => this.finish(...args));
   }
 
-  /** Gives the URL at the IdP. With `again`, the person is asked for a password even if they are signed in there. */
-  async begin(request: Request, response: Response, returnTo: string, again: boolean): Promise<string> {
+  /** Gives the URL at the IdP. */
+  async begin(wish: Wish, request: Request, response: Response): Promise<string> {
     const checks = {
       expectedState: openid.randomState(),
       expectedNonce: openid.randomNonce(),
@@ -66,9 +67,9 @@ export class SignIn {
       code_challenge: await openid.calculatePKCECodeChallenge(checks.pkceCodeVerifier),
       code_challenge_method: 'S256',
       ...(asksForGroups && { claims: JSON.stringify({ id_token: { groups: null } }) }),
-      ...(again && { prompt: 'login' }),
+      ...wishParameters(wish),
     });
-    await this.depart(checks.expectedState, { checks, returnTo }, request, response);
+    await this.depart(checks.expectedState, { checks, returnTo: wish.returnTo }, request, response);
     return url.href;
   }
 

@@ -46,7 +46,9 @@ export class LocalLoginController {
       emailVerified,
       groups,
       signedInAt: epochSeconds(),
+      authenticatedAt: epochSeconds(),
       authentication: 'password',
+      amr: ['pwd'],
     } as const;
     await this.sessions.start(
       request,

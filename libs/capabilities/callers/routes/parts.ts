@@ -1,0 +1,3 @@
+import type { Parts } from '../../capability.js';
+
+export const ROUTES: Parts = {};

@@ -1,0 +1,67 @@
+import { Injectable } from '@nestjs/common';
+import type { Request, Response } from 'express';
+import { Role } from '#config/role';
+import { definedMethods } from '#config/schema/capabilities/sign-in';
+import { StartupError } from '#config/startup-error';
+import { issuedTo, type User } from '#protocol/id-token';
+import { epochSeconds } from '#protocol/time';
+import { AuditLog } from '../audit/audit-log.js';
+import { Sessions } from './sessions.js';
+import type { Wish } from './wish.js';
+
+export interface SignInMethod {
+  /** With a subject it names a person, as `<issuer>|<sub>`. */
+  readonly issuer: string;
+  /** Shown if the settings give none. */
+  readonly label: string;
+  /** Gives where the browser goes: a whole URL, or a path under our issuer. */
+  begin(wish: Wish, request: Request, response: Response): Promise<string>;
+}
+
+/** What a method found out. `authentication` is only what this sign-in showed; the settings may vouch for more. */
+export type Person = Omit<User, 'issuer' | 'method' | 'signedInAt'>;
+
+/** The ways of signing in beside the user IdP. Each adds itself. */
+@Injectable()
+export class SignInMethods {
+  private readonly methods = new Map<string, SignInMethod>();
+
+  constructor(
+    private readonly role: Role,
+    private readonly sessions: Sessions,
+    private readonly audit: AuditLog,
+  ) {}
+
+  add(name: string, method: SignInMethod): void {
+    if (method.issuer.includes('|')) throw new StartupError(`sign-in: the issuer of "${name}" must have no "|"`);
+    this.methods.set(name, method);
+  }
+
+  get(name: string): SignInMethod | undefined {
+    return this.methods.get(name);
+  }
+
+  /**
+   * Signs the browser in.
+   *
+   * @param rememberSeconds keeps the sign-in for that long, though the browser is closed
+   */
+  async complete(
+    name: string,
+    person: Person,
+    request: Request,
+    response: Response,
+    rememberSeconds?: number,
+  ): Promise<void> {
+    const issuer = this.methods.get(name)?.issuer;
+    if (issuer === undefined) throw new Error(`there is no sign-in method ${name}`);
+    const { signIn } = this.role.capabilities;
+    const isVouchedFor = new Map(definedMethods(signIn)).get(name)?.authentication === 'second-factor';
+    const authentication = isVouchedFor ? 'second-factor' : person.authentication;
+    const user = { ...person, issuer, method: name, authentication, signedInAt: epochSeconds() };
+    const details = { method: name, acr: authentication, amr: [...user.amr] };
+    await this.audit.record({ type: 'session.started', outcome: 'success', user: issuedTo(user), details });
+    const expiresAt = user.signedInAt + (rememberSeconds ?? signIn.sessionSeconds);
+    await this.sessions.start(request, response, { user }, expiresAt, { remember: rememberSeconds !== undefined });
+  }
+}

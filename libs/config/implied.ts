@@ -1,0 +1,18 @@
+import type { CapabilityName, RoleType } from './composition.js';
+import type { Capabilities } from './schema/capabilities.js';
+import { definesCallers } from './schema/capabilities/callers.js';
+import { namesUpstream } from './schema/capabilities/gateway.js';
+import { hasOtherMethods } from './schema/capabilities/sign-in.js';
+import { trustsIssuers } from './schema/capabilities/token-exchange.js';
+
+/** The capabilities that a role has by their settings alone, without listing them. */
+export function impliedCapabilities(type: RoleType, capabilities: Capabilities): CapabilityName[] {
+  const { gateway, callers, signIn, tokenExchange } = capabilities;
+  const candidates: [CapabilityName, RoleType, boolean][] = [
+    ['gateway', 'resource-server', gateway.enabled !== false && namesUpstream(gateway)],
+    ['callers', 'resource-server', callers.enabled !== false && definesCallers(callers)],
+    ['sign-in', 'authorization-server', hasOtherMethods(signIn)],
+    ['token-exchange', 'authorization-server', tokenExchange.enabled !== false && trustsIssuers(tokenExchange)],
+  ];
+  return candidates.filter(([, holder, isSetUp]) => holder === type && isSetUp).map(([name]) => name);
+}
