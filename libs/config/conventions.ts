@@ -20,3 +20,7 @@ export function typeIn(name: string): RoleType | undefined {
 export function isLoopback(url: string): boolean {
   return /^(localhost|.+\.localhost|127\.0\.0\.1|\[::1\])$/.test(new URL(url).hostname);
 }
+
+/** The two sign-in methods that need no definition. The first is also an authorization server's own users. */
+export const USER_IDP = 'user-idp';
+export const CONSENT_ONLY = 'consent-only';

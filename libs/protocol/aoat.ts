@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { numericDate, type TokenKind } from './jwt.js';
 import { limits } from './limits.js';
+import { signInClaims } from './sign-in.js';
 
 export const AOAT_TYPE = 'aoat+jwt';
 export const EVIDENCE_SIGNATURE_TYPE = 'aoat-evidence+jws';
@@ -12,11 +13,12 @@ const claims = z.object({
   aud: z.string(),
   jti: z.string(),
   exp: numericDate,
-  acr: z.string().default('password'),
+  ...signInClaims,
   cnf: z.object({ jkt: z.string() }),
   act: z.object({ sub: z.string() }),
   agent_identity: z.object({ id: z.templateLiteral(['urn:uuid:', z.uuid()]), issuedTo: z.string() }),
   agent_operation_authorization: z.object({ policy_id: z.string(), policy_hash: z.string(), limits }),
+  evidence: z.object({ user_confirmation_record: z.object({ timestamp: numericDate }) }),
   delegation_chain: z.array(z.unknown()).default([]),
 });
 

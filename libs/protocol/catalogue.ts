@@ -33,7 +33,8 @@ const operation = z.object({
       open: Boolean(additionalProperties),
     })),
   costs_money: z.boolean(),
-  authentication: z.string().default('password'),
+  authentication: z.string().optional(),
+  max_sign_in_age: z.number().positive().optional(),
   proof: z.string().default('workload'),
 });
 

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { numericDate, type TokenKind } from './jwt.js';
 import { limits } from './limits.js';
+import { signInClaims } from './sign-in.js';
 
 /** RFC 9068. A management token has this type too, but names no grant. */
 export const ACCESS_TOKEN_TYPE = 'at+jwt';
@@ -12,6 +13,8 @@ const grant = z.object({
   policy_id: z.string(),
   policy_hash: z.string(),
   limits,
+  /** When it was approved. */
+  iat: numericDate,
   /** The grant outlasts each of its tokens, and its limits are kept until then. */
   exp: numericDate,
 });
@@ -24,7 +27,7 @@ const claims = z.object({
   exp: numericDate,
   client_id: z.string(),
   scope: z.string().default(''),
-  acr: z.string(),
+  ...signInClaims,
   cnf: z.object({ jkt: z.string() }).optional(),
   grant,
 });

@@ -4,6 +4,7 @@ import { AuditModule } from '#capabilities/audit/audit.module';
 import { type CapabilityName, issuesWorkloads, type RoleType } from '#config/composition';
 import { impliedCapabilities } from '#config/implied';
 import type { Capabilities } from '#config/schema/capabilities';
+import { hasUserIdp } from '#config/schema/capabilities/sign-in';
 
 /** What decides which modules a role is made of. */
 export interface Composition {
@@ -22,9 +23,10 @@ const LOADERS: Record<Exclude<CapabilityName, 'audit'>, Loader> = {
   async 'oauth2-server'() {
     return (await import('#capabilities/oauth2-server/oauth2-server.module')).OAuth2ServerModule.forRole();
   },
-  async 'oauth2-client'({ capabilityNames }) {
+  async 'oauth2-client'({ type, capabilityNames, capabilities }) {
     const { OAuth2ClientModule } = await import('#capabilities/oauth2-client/oauth2-client.module');
-    return OAuth2ClientModule.forRole({ hasOwnUsers: capabilityNames.includes('user-authentication') });
+    const needsNone = capabilities && !hasUserIdp({ type, capabilityNames, capabilities });
+    return OAuth2ClientModule.forRole({ hasIdp: !needsNone && !capabilityNames.includes('user-authentication') });
   },
   async 'user-authentication'(composition) {
     const { UserAuthenticationModule } = await import('#capabilities/user-authentication/user-authentication.module');

@@ -18,6 +18,7 @@ export interface Operation<Args = unknown> {
   readonly arguments: Args;
   readonly cost?: Cost;
   readonly authentication?: AuthenticationLevel;
+  readonly maxSignInAge?: number;
   readonly proof?: Proof;
 }
 

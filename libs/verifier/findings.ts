@@ -5,6 +5,7 @@ import { hash } from '#protocol/hash';
 import type { Limits } from '#protocol/limits';
 import type { Refusal } from '#protocol/refusal';
 import { splitScopes } from '#protocol/scopes';
+import type { SignInClaims } from '#protocol/sign-in';
 import { CLOCK_SKEW, dateOf } from '#protocol/time';
 import { type IncomingCall, type Operation, splitTarget } from './call.js';
 import type { Authorization } from './layers/authorization.js';
@@ -22,22 +23,25 @@ export interface Authority {
   readonly ancestorIds: readonly string[];
   readonly policyHash: string;
   readonly limits: Limits;
-  readonly acr: string;
+  readonly signIn: SignInClaims;
+  readonly approvedAt: number;
   /** Only an ordinary client's token has any. */
   readonly scopes?: readonly string[];
 }
 
 export function authorityOfAoat(aoat: Authorization): Authority {
-  const { jti, exp, acr, ancestorIds, agent_operation_authorization: authorization } = aoat;
+  const { jti, exp, ancestorIds, agent_operation_authorization: authorization } = aoat;
   const { policy_hash: policyHash, limits } = authorization;
   const grantId = aoat.agent_identity.id;
-  return { tokenId: jti, tokenExpiry: exp, grantId, grantExpiry: exp, ancestorIds, policyHash, limits, acr };
+  const approval = { signIn: aoat, approvedAt: aoat.evidence.user_confirmation_record.timestamp };
+  return { tokenId: jti, tokenExpiry: exp, grantId, grantExpiry: exp, ancestorIds, policyHash, limits, ...approval };
 }
 
-export function authorityOfClient({ jti, exp, acr, scope, grant }: ClientToken): Authority {
+export function authorityOfClient(token: ClientToken): Authority {
+  const { jti, exp, scope, grant } = token;
   const { id: grantId, exp: grantExpiry, policy_hash: policyHash, limits } = grant;
-  const scopes = splitScopes(scope);
-  return { tokenId: jti, tokenExpiry: exp, grantId, grantExpiry, ancestorIds: [], policyHash, limits, acr, scopes };
+  const approval = { signIn: token, approvedAt: grant.iat, scopes: splitScopes(scope) };
+  return { tokenId: jti, tokenExpiry: exp, grantId, grantExpiry, ancestorIds: [], policyHash, limits, ...approval };
 }
 
 /** What the layers have established so far. Only this, and nothing that a caller merely claimed, goes on record. */
@@ -81,6 +85,7 @@ export function pendingDecision(call: IncomingCall, found: Findings, refusal: Re
         proofId: nonce?.jti,
         tokenId: authority?.tokenId,
         policyHash: authority?.policyHash,
+        acr: authority?.signIn.acr,
         ...(emergency && { emergency, lifted: Object.fromEntries(lifted) }),
       },
     },

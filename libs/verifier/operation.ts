@@ -13,8 +13,10 @@ export interface OperationDefinition<Args = unknown, Self = unknown> {
   readonly description?: string;
   /** Its output is `input.context` to the policies and `call.arguments` to the handler. */
   readonly arguments: z.ZodType<Args>;
-  /** How strongly the person must have signed in when they approved; `password` by default. */
+  /** How strongly the person must have signed in when they approved. By default the authorization server decides. */
   readonly authentication?: AuthenticationLevel;
+  /** How many seconds before the approval that sign-in may have been. */
+  readonly maxSignInAge?: number;
   /** The least proof that a caller must give, where ordinary OAuth clients are admitted; `bearer` by default. */
   readonly proof?: Proof;
   /** What this call would cost. If it throws, the call is refused; with a 4xx `status`, its message is passed on. */
@@ -27,8 +29,8 @@ export async function describeOperation(
   self?: object,
 ): Promise<Operation> {
   const args = parse(definition.arguments, rawArguments, (detail) => Refusal.of('invalid_arguments', detail));
-  const { name, authentication, proof } = definition;
-  const operation = { name, arguments: args, authentication, proof };
+  const { name, authentication, maxSignInAge, proof } = definition;
+  const operation = { name, arguments: args, authentication, maxSignInAge, proof };
   if (!definition.cost) return operation;
   const unknown = (reason: string): Refusal => Refusal.of('cost_unknown', `the cost cannot be worked out: ${reason}`);
   let cost: unknown;

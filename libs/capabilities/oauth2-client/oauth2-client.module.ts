@@ -12,12 +12,12 @@ import { UserAuthenticator } from './user-authenticator.js';
 
 @Module({})
 export class OAuth2ClientModule {
-  /** @param hasOwnUsers leaves only the sessions: the role signs people in itself, with no IdP */
-  static forRole({ hasOwnUsers }: { hasOwnUsers: boolean }): DynamicModule {
+  /** @param hasIdp is false for a role that has users of its own, or only other ways of signing in */
+  static forRole({ hasIdp }: { hasIdp: boolean }): DynamicModule {
     return capability(OAuth2ClientModule, {
-      controllers: [CallbackController, SignOutController, ...(hasOwnUsers ? [] : [SignInController])],
+      controllers: [CallbackController, SignOutController, ...(hasIdp ? [SignInController] : [])],
       providers: [UserAuthenticator],
-      shares: [Sessions, RoundTrips, SignInMethods, ...(hasOwnUsers ? [] : [Credentials, SignIn])],
+      shares: [Sessions, RoundTrips, SignInMethods, ...(hasIdp ? [Credentials, SignIn] : [])],
     });
   }
 }

@@ -1,18 +1,21 @@
 import { Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { Role } from '#config/role';
+import { hasOtherMethods } from '#config/schema/capabilities/sign-in';
 import { type RecordKind, SealedRecords } from '#infrastructure/database/sealed-records';
 import { Browser, randomSecret } from '#infrastructure/http/browser';
 import { seeOther } from '#infrastructure/http/problem.filter';
 import type { User } from '#protocol/id-token';
 import { dateOf } from '#protocol/time';
-import { wishQuery } from './wish.js';
+import { type Wish, wishQuery } from './wish.js';
 
 export interface Session {
   readonly user: User;
-  /** Absent where the role signs people in itself. */
+  /** Only from the user IdP. */
   readonly idToken?: string;
 }
+
+export const METHODS_PATH = '/login/methods';
 
 const SESSION: RecordKind<Session> = { name: 'session' };
 
@@ -26,8 +29,11 @@ export class Sessions {
   ) {}
 
   /** Absolute, so that a visitor who came by another host name gets their cookies under the one that callbacks use. */
-  loginUrl(returnTo: string, { again = false } = {}): string {
-    return `${this.role.issuer}/login?${wishQuery({ returnTo, again })}`;
+  loginUrl(returnTo: string, { method, ...wish }: Omit<Wish, 'returnTo'> & { method?: string } = {}): string {
+    const { issuer, type, capabilities } = this.role;
+    const query = wishQuery({ ...wish, returnTo });
+    if (type !== 'authorization-server' || !hasOtherMethods(capabilities.signIn)) return `${issuer}/login?${query}`;
+    return `${issuer}${METHODS_PATH}?${method === undefined ? '' : `method=${method}&`}${query}`;
   }
 
   async current(request: Request): Promise<Session | undefined> {

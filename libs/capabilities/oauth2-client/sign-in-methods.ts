@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { Role } from '#config/role';
 import { definedMethods } from '#config/schema/capabilities/sign-in';
+import type { SignInMethodSettings } from '#config/schema/capabilities/sign-in-method';
 import { StartupError } from '#config/startup-error';
 import { issuedTo, type User } from '#protocol/id-token';
 import { epochSeconds } from '#protocol/time';
@@ -41,6 +42,20 @@ export class SignInMethods {
     return this.methods.get(name);
   }
 
+  names(): string[] {
+    return [...this.methods.keys()];
+  }
+
+  labelOf(name: string): string {
+    const userIdp = this.role.peers.find(({ type }) => type === 'as-user-idp') ?? this.role;
+    return this.settingsOf(name)?.label ?? this.methods.get(name)?.label ?? userIdp.displayName;
+  }
+
+  /** Whether people of this issuer sign in here by a method that can make them operators. */
+  signsIn(issuer: string): boolean {
+    return [...this.methods].some(([name, method]) => method.issuer === issuer && this.settingsOf(name));
+  }
+
   /**
    * Signs the browser in.
    *
@@ -56,12 +71,16 @@ export class SignInMethods {
     const issuer = this.methods.get(name)?.issuer;
     if (issuer === undefined) throw new Error(`there is no sign-in method ${name}`);
     const { signIn } = this.role.capabilities;
-    const isVouchedFor = new Map(definedMethods(signIn)).get(name)?.authentication === 'second-factor';
+    const isVouchedFor = this.settingsOf(name)?.authentication === 'second-factor';
     const authentication = isVouchedFor ? 'second-factor' : person.authentication;
     const user = { ...person, issuer, method: name, authentication, signedInAt: epochSeconds() };
     const details = { method: name, acr: authentication, amr: [...user.amr] };
     await this.audit.record({ type: 'session.started', outcome: 'success', user: issuedTo(user), details });
     const expiresAt = user.signedInAt + (rememberSeconds ?? signIn.sessionSeconds);
     await this.sessions.start(request, response, { user }, expiresAt, { remember: rememberSeconds !== undefined });
+  }
+
+  settingsOf(name: string | undefined): SignInMethodSettings | undefined {
+    return definedMethods(this.role.capabilities.signIn).find(([each]) => each === name)?.[1];
   }
 }

@@ -32,7 +32,8 @@ export class SignOutController {
   @Post()
   @At((role) => oauthPaths(role).logout)
   async signOut(@Req() request: Request, @Res() response: Response): Promise<void> {
+    const isElsewhere = (await this.sessions.current(request))?.user.method !== undefined;
     await this.sessions.end(request, response);
-    this.browser.redirect(response, (await this.idp?.signOutUrl()) ?? '/');
+    this.browser.redirect(response, (isElsewhere ? undefined : await this.idp?.signOutUrl()) ?? '/');
   }
 }

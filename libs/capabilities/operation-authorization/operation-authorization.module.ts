@@ -7,11 +7,13 @@ import { Backchannel } from './backchannel/backchannel.js';
 import { WaitingRequests } from './backchannel/waiting-requests.js';
 import { Webhook } from './backchannel/webhook.js';
 import { Accounts } from './consent/accounts.js';
+import { Branding } from './consent/branding.js';
 import { ConsentInteraction } from './consent/consent-interaction.js';
 import { ConsentController } from './consent/consent.controller.js';
 import { Consent } from './consent/consent.js';
 import { Identities } from './consent/identities.js';
 import { RequestView } from './consent/request-view.js';
+import { StepUp } from './consent/step-up.js';
 import { CONSOLE } from './console/parts.js';
 import { Delegation } from './delegation/delegation.js';
 import { TokenExchange } from './delegation/token-exchange.js';
@@ -60,7 +62,7 @@ export class OperationAuthorizationModule {
       providers: [
         ...[Registration, WorkloadClients, PushedRequests, Proposals, Prompts],
         ...[OpenRegistration, MetadataDocuments, Offers, ScopeRequests, ClientTokens],
-        ...[ConsentInteraction, Consent, Identities, Accounts, RequestView],
+        ...[ConsentInteraction, Consent, Identities, Accounts, RequestView, StepUp, Branding],
         ...[Backchannel, WaitingRequests, Webhook],
         ...[TokenExchange, Delegation],
         ...[GrantCalls, GrantView],

@@ -5,6 +5,12 @@ import type { ExplainedCase } from '#policy/proposal/explain';
 import type { User } from '#protocol/id-token';
 import type { Limits } from '#protocol/limits';
 import type { ProposalClaims } from '#protocol/proposal';
+import type { SignInDemand } from '#protocol/sign-in';
+
+export interface Approver extends User {
+  /** What resources know the person by: a token's `sub`. */
+  readonly subject: string;
+}
 
 /** A policy's source, tied to the module and the data that enforce it. */
 export interface StoredPolicy {
@@ -21,7 +27,7 @@ export interface StoredPolicy {
 /** A policy in words, and the resource's operations that it may allow. */
 export interface Wording {
   readonly cases: readonly ExplainedCase[];
-  readonly operations: readonly { name: string; title: string; costsMoney: boolean; authentication: string }[];
+  readonly operations: readonly (SignInDemand & { name: string; title: string; costsMoney: boolean })[];
 }
 
 /** A client with no workload identity, as it was when it asked. */
@@ -78,7 +84,7 @@ export class GrantRow {
   @Column('uuid', { array: true }) ancestors!: string[];
   /** `<IdP issuer>|<sub>` of the person who approved. */
   @Field('text') account!: string;
-  @Field('json') approver!: User;
+  @Field('json') approver!: Approver;
   @Field('text') issuedTo!: string;
   @Field('text') agentId!: string;
   @Field('text', { nullable: true }) workloadId!: string | null;
@@ -152,6 +158,7 @@ export const operationAuthorizationStorage: Storage = {
          answer_by timestamptz, binding_message text, sealed_request_id bytea, polled_at timestamptz,
          PRIMARY KEY (role, id), UNIQUE (role, request_key));
        CREATE INDEX ON oaa_proposals (role, answer_by) WHERE answer_by IS NOT NULL;
+       CREATE INDEX ON oaa_proposals (role, trusted_email);
        CREATE INDEX ON oaa_proposals (expires_at) WHERE state <> 'approved';
        CREATE TABLE oaa_grants (
          role text, id uuid, ancestors uuid[] NOT NULL, account text NOT NULL, approver json NOT NULL,

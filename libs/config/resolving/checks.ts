@@ -4,8 +4,10 @@ import type { Findings } from '../findings.js';
 import { camelCase } from '../names.js';
 import type { Role } from '../role.js';
 import type { Capabilities } from '../schema/capabilities.js';
+import { hasOtherMethods } from '../schema/capabilities/sign-in.js';
 import type { RoleSettings, Settings } from '../schema/settings.js';
 import { type Path, ROOT } from '../shape.js';
+import { checkSignIn } from './sign-in.js';
 
 const MANAGEMENT = 'management routes always need an operator';
 
@@ -20,7 +22,8 @@ export function checkComposition(name: string, type: RoleType, role: RoleSetting
   for (const capability of CAPABILITY_NAMES) {
     const key = camelCase(capability) as Exclude<keyof Capabilities, 'admin'>;
     const isListed = role.capabilities.includes(capability);
-    if (role.config[key].enabled === false && (isListed || (names.includes(capability) && capability !== 'audit')))
+    const isNeeded = capability === 'sign-in' ? hasOtherMethods(role.config.signIn) : names.includes(capability) && capability !== 'audit';
+    if (role.config[key].enabled === false && (isListed || isNeeded))
       refuse([key, 'enabled'], `${isListed ? 'lists' : 'needs'} the capability ${capability}`);
   }
   if (type === 'authorization-server' && role.config.oauth2Server.par.enabled === false)
@@ -50,6 +53,11 @@ export function warnOfWeakening(settings: Settings, roles: readonly Role[], find
           `does not open /api/v1: ${MANAGEMENT}`,
         );
   }
+}
+
+export function checkRoles(roles: readonly Role[], findings: Findings): void {
+  for (const role of roles.filter(({ type }) => type === 'authorization-server'))
+    checkSignIn(role, (path, message) => findings.problem(placeIn(role.name, ['signIn', ...path], findings), message));
 }
 
 function reachesManagement(pattern: string): boolean {

@@ -3,10 +3,11 @@ import { capabilitiesOf, neededPeers, type RoleType } from '../composition.js';
 import { DEMO_ISSUERS, isLoopback, typeIn } from '../conventions.js';
 import type { Findings } from '../findings.js';
 import type { Peer, Role } from '../role.js';
+import { hasUserIdp } from '../schema/capabilities/sign-in.js';
 import type { Infrastructures } from '../schema/infrastructures.js';
 import type { Document, Settings } from '../schema/settings.js';
 import { ROOT } from '../shape.js';
-import { checkComposition, warnOfWeakening } from './checks.js';
+import { checkComposition, checkRoles, warnOfWeakening } from './checks.js';
 import { NEEDS_TYPE, peerAt, peersOf, withShorthands } from './peers.js';
 
 /** Peers that a role runs without, though it then does less. */
@@ -69,6 +70,7 @@ export function resolve(
         `"${first ?? ''}" and "${name}" would both listen on port ${port}; give each a "port", or a process of its own`,
       );
   }
+  checkRoles(roles, findings);
   warnOfWeakening(settings, roles, findings);
   return { settings: { ...settings, infrastructures }, roles };
 }
@@ -89,7 +91,7 @@ function withOnly(only: string, settings: Settings, findings: Findings): Setting
 /** Reports the peers that a role lacks, and gives those that it may look for where the demo has them. */
 function missingPeers(role: Role, infrastructures: Infrastructures, findings: Findings): Peer[] {
   const missing = neededPeers(role.type, role.capabilityNames).filter(
-    (type) => !role.peers.some((peer) => peer.type === type),
+    (type) => !role.peers.some((peer) => peer.type === type) && (type !== 'as-user-idp' || hasUserIdp(role)),
   );
   return missing.flatMap((type) => {
     const path = [ROOT, 'roles', role.name];

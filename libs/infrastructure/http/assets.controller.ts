@@ -10,8 +10,8 @@ import { Pages } from './pages.js';
 export class AssetsController {
   private readonly files = new Map<string, Buffer>();
 
-  constructor({ folders }: Pages) {
-    for (const folder of folders
+  constructor(private readonly pages: Pages) {
+    for (const folder of pages.folders
       .map((templates) => join(templates, 'assets'))
       .filter((path) => existsSync(path))
       .reverse()) {
@@ -24,7 +24,7 @@ export class AssetsController {
   @Get(':name')
   @Access('anyone')
   send(@Param('name') name: string, @Res() response: Response): void {
-    const content = this.files.get(name);
+    const content = this.pages.addedAssets.get(name) ?? this.files.get(name);
     if (!content) throw new NotFoundException('there is no such file');
     response.type(extname(name)).set('Cache-Control', 'public, max-age=300').send(content);
   }

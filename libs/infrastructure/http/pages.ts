@@ -25,6 +25,9 @@ export type Page = string | Template[];
 export class Pages {
   /** Where templates are looked for, in order. */
   readonly folders: readonly string[];
+  /** Served beside the files in `assets`. */
+  readonly addedAssets = new Map<string, Buffer>();
+  private readonly brand = {};
   private readonly liquid: Liquid;
 
   constructor(role: Role, hosting: Hosting) {
@@ -38,8 +41,13 @@ export class Pages {
       strictFilters: true,
       jsTruthy: true,
       cache: true,
-      globals: { site: role.displayName, base: role.basePath },
+      globals: { site: role.displayName, base: role.basePath, brand: this.brand },
     });
+  }
+
+  /** Gives every page these values, as `brand`. */
+  brandWith(values: object): void {
+    Object.assign(this.brand, values);
   }
 
   /** Reads a template that a setting names, as a path or as `classpath:/templates/<name>`. */

@@ -46,8 +46,16 @@ export function reachableOperations(
   alternatives: readonly Alternative[],
   catalogue: readonly KnownOperation[],
 ): KnownOperation[] {
-  const named = alternatives.map(namedOperations);
-  return catalogue.filter(({ name }) => named.some((names) => names?.includes(name) ?? true));
+  return catalogue.filter(({ name }) => mayAllow(alternatives, name));
+}
+
+/** False only if every rule leaves the operation out by name. */
+export function mayAllow(alternatives: readonly Alternative[], name: string): boolean {
+  const excludes = (c: Condition): boolean =>
+    isAbout(c, OPERATION) &&
+    ((c.kind === 'compare' && c.op === '!=' && c.value === name) ||
+      (c.kind === 'one-of' && c.negated && c.values.includes(name)));
+  return alternatives.some((rule) => (namedOperations(rule)?.includes(name) ?? true) && !rule.some(excludes));
 }
 
 /** A title stands in for a name only if nothing else could be meant by it. */
@@ -58,7 +66,8 @@ export function titleOf(name: string, catalogue: readonly KnownOperation[]): str
   return isShared ? `${title} (${name})` : title;
 }
 
-function namedOperations(conditions: Alternative): Json[] | undefined {
+/** Nothing if the rule does not list the operations that it allows. */
+export function namedOperations(conditions: Alternative): Json[] | undefined {
   const lists = conditions.flatMap((c): (readonly Json[])[] => {
     if (!isAbout(c, OPERATION)) return [];
     if (c.kind === 'compare' && c.op === '==') return [[c.value]];

@@ -1,7 +1,9 @@
 import type { PolicyEvaluator } from '#policy/evaluator';
-import { meets, provesEnough } from '#protocol/catalogue';
+import { provesEnough } from '#protocol/catalogue';
 import { Refusal, type RefusalCode } from '#protocol/refusal';
 import type { Offer } from '#protocol/scopes';
+import { shortfallOf } from '#protocol/sign-in';
+import { CLOCK_SKEW } from '#protocol/time';
 import { type IncomingCall, type Operation, splitTarget, type VerifiedCaller } from '../call.js';
 import type { Feed } from '../feed.js';
 import type { Authority, Findings } from '../findings.js';
@@ -29,17 +31,12 @@ export class PolicyLayer {
   ) {}
 
   async check({ call, authority, caller, operation }: PolicyQuestion, found: Findings, now: number): Promise<void> {
-    const { name, authentication = 'password', proof = 'bearer' } = operation;
+    const { name, proof = 'bearer' } = operation;
     if (!provesEnough(caller.proof, proof)) {
       throw Refusal.of('proof_too_weak', `${name} needs a ${proof} proof, and this caller's is ${caller.proof}`);
     }
     if (authority.scopes) this.requireScope(name, authority.scopes);
-    if (!meets(authority.acr, authentication)) {
-      throw Refusal.of(
-        'authentication_too_weak',
-        `${name} needs an approval made after signing in with a ${authentication}`,
-      );
-    }
+    requireSignIn(operation, authority);
     const { own, ancestors } = await this.policies.ofGrant(caller.grant.id);
     if (own.sourceHash !== authority.policyHash) {
       throw Refusal.of('policy_mismatch', "the grant's policy is not the one that the token names");
@@ -53,12 +50,13 @@ export class PolicyLayer {
     const frozen = this.feed.freezeOn(ancestors.flatMap(({ agent }) => agent ?? []));
     if (frozen) throw frozen;
 
+    const { acr, amr, auth_time: authTime, sign_in_method: signInMethod } = authority.signIn;
     const input = {
       operationType: name,
       resourceId: this.resourceId,
       context: operation.arguments,
       transaction: operation.cost,
-      user: caller.user,
+      user: { ...caller.user, acr, amr, authTime, signInMethod },
       agent: caller.agent,
       proof: caller.proof,
       request: { method: call.method, path: splitTarget(call.target).path },
@@ -89,4 +87,12 @@ export class PolicyLayer {
     const scope = [...held, needed].join(' ');
     throw Refusal.of('insufficient_scope', `${operation} needs the scope ${needed}`, { scope });
   }
+}
+
+function requireSignIn(operation: Operation, { signIn, approvedAt }: Authority): void {
+  const lack = shortfallOf(signIn, operation, approvedAt - CLOCK_SKEW);
+  if (!lack) return;
+  const { name, authentication = '', maxSignInAge = 0 } = operation;
+  const how = lack === 'level' ? `after signing in with a ${authentication}` : `within ${maxSignInAge} s of signing in`;
+  throw Refusal.of('authentication_too_weak', `${name} needs an approval made ${how}`);
 }

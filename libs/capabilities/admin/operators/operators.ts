@@ -6,6 +6,7 @@ import { Database } from '#infrastructure/database/database';
 import { issuedTo, type User } from '#protocol/id-token';
 import { invalidRequest, Problem } from '#protocol/problem';
 import { AuditLog } from '../../audit/audit-log.js';
+import { SignInMethods } from '../../oauth2-client/sign-in-methods.js';
 import { ADMIN_SCOPE, attribution, type Operator, splitRole } from '../operator.js';
 import { OperatorRow } from '../storage.js';
 
@@ -28,6 +29,7 @@ export class Operators {
     private readonly role: Role,
     private readonly database: Database,
     private readonly audit: AuditLog,
+    private readonly methods: SignInMethods,
   ) {
     const { admin, oauth2Server } = role.capabilities;
     const { enabled, clients } = oauth2Server.autoRegisterClients;
@@ -41,8 +43,10 @@ export class Operators {
     ]);
   }
 
-  ofPerson(user: User): Promise<Operator> {
-    return this.withRoles({ operatorId: issuedTo(user), isPerson: true, groups: user.groups ?? [] });
+  /** A sign-in that was only borrowed from an agent's IdP makes nobody an operator. */
+  async ofPerson(user: User): Promise<Operator> {
+    const holder = { operatorId: issuedTo(user), isPerson: true, groups: user.groups ?? [] };
+    return user.authentication === 'consent-only' ? { ...holder, roles: [] } : this.withRoles(holder);
   }
 
   async withRoles({ operatorId, isPerson, groups }: Omit<Operator, 'roles'>): Promise<Operator> {
@@ -104,8 +108,8 @@ export class Operators {
     const issuer = /^(?:group:)?([^|]*)\|/.exec(id)?.[1];
     const signsInHere = ({ type, issuer: url }: Role['peers'][number]): boolean =>
       url === issuer && (type === 'as-user-idp' || url === this.role.issuer);
-    if (roles.length > 0 && issuer !== undefined && !this.role.peers.some(signsInHere)) {
-      throw invalidRequest('id: its issuer must be that of the IdP at which people sign in to this server');
+    if (roles.length > 0 && issuer !== undefined && !this.role.peers.some(signsInHere) && !this.methods.signsIn(issuer)) {
+      throw invalidRequest('id: its issuer must be that of an IdP at which people sign in to this server');
     }
     return this.resolved(roles, invalidRequest);
   }

@@ -35,6 +35,7 @@ export function relayedOperation(offer: Offer, { operations }: GatewaySettings):
       return { ...defaults, ...(given as Arguments) };
     }),
     authentication: settings?.authentication,
+    maxSignInAge: settings?.maxSignInAge,
     proof: settings?.proof,
     cost: cost && (cost.amount ?? cost.argument) !== undefined ? (args: unknown) => costOf(cost, args) : undefined,
   };

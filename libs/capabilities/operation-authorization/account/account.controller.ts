@@ -103,7 +103,7 @@ export class AccountController {
   private async own(account: User, id: string): Promise<Approved> {
     await this.accounts.requireCurrent(account, HOME);
     const approved = await this.grants.find(id);
-    if (approved?.grant.account !== issuedTo(account))
+    if (!approved || !this.grantView.isFor(account, approved))
       throw new Problem(404, 'not_found', 'You have no such approval.');
     return approved;
   }
@@ -121,7 +121,7 @@ export class AccountController {
     for (const proposal of await this.waiting.of(account)) {
       try {
         requests.push({
-          ...(await this.requestView.of(proposal, account, `${HOME}/requests/${proposal.id}`)),
+          ...(await this.requestView.of(proposal, account, `${HOME}/requests/${proposal.id}`, HOME)),
           ...states[proposal.id],
         });
       } catch (error) {

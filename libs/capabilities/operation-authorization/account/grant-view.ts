@@ -7,6 +7,7 @@ import { showTime } from '#policy/proposal/wording';
 import { issuedTo, type User } from '#protocol/id-token';
 import { reveal } from '#protocol/text';
 import { epochSeconds } from '#protocol/time';
+import { Identities } from '../consent/identities.js';
 import { RequestView } from '../consent/request-view.js';
 import { showAmount } from '../consent/terms.js';
 import { Revocations } from '../feed/revocations.js';
@@ -22,7 +23,7 @@ const REASONS: Partial<Record<string, string>> = {
   uses_exhausted: 'no calls left',
   amount_exceeded: 'over the amount',
   currency_mismatch: 'in another currency',
-  authentication_too_weak: 'needs a second factor',
+  authentication_too_weak: 'needs a stronger sign-in',
   insufficient_scope: 'outside the terms',
   proof_too_weak: 'not open to this application',
   wpt_replayed: 'sent a second time',
@@ -41,14 +42,22 @@ export class GrantView {
     private readonly calls: GrantCalls,
     private readonly revocations: Revocations,
     private readonly requests: RequestView,
+    private readonly identities: Identities,
   ) {}
 
-  /** The grants that the person approved: those in force first, then the newest. */
+  /** A person who signs in in several ways has several accounts, and can see and stop a grant from any of them. */
+  isFor(account: User, { grant, proposal }: Approved): boolean {
+    const isSameEmail = proposal.trustedEmail === this.identities.trustedEmail(account);
+    return isSameEmail || [grant.account, grant.issuedTo].includes(issuedTo(account));
+  }
+
+  /** The grants that {@link isFor} gives the person: those in force first, then the newest. */
   async page(account: User, page: number): Promise<{ roots: Approved[]; hasMore: boolean }> {
     const rows = await this.database.query<{ id: string }[]>(
-      `SELECT id FROM oaa_grants WHERE role = $1 AND account = $2 AND ancestors = '{}'
+      `SELECT id FROM oaa_grants WHERE role = $1 AND ancestors = '{}' AND (account = $2 OR issued_to = $2
+         OR id = ANY (ARRAY(SELECT id FROM oaa_proposals WHERE role = $1 AND trusted_email = $5)))
        ORDER BY (revoked_at IS NULL AND expires_at > now()) DESC, approved_at DESC, id LIMIT $3 OFFSET $4`,
-      [this.role.name, issuedTo(account), GRANTS_PER_PAGE + 1, (page - 1) * GRANTS_PER_PAGE],
+      [this.role.name, issuedTo(account), GRANTS_PER_PAGE + 1, (page - 1) * GRANTS_PER_PAGE, this.identities.trustedEmail(account) ?? null],
     );
     return {
       roots: await this.grants.findAll(rows.slice(0, GRANTS_PER_PAGE).map(({ id }) => id)),

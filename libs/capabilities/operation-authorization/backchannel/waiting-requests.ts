@@ -94,7 +94,7 @@ export class WaitingRequests {
     } else {
       const grant = await this.consent.approve(proposal, account, answer);
       // Until now only the agent's side of the person was known.
-      request.accountId = grant.approver.id;
+      request.accountId = grant.approver.subject;
       // The expiry was for the answer. An approval given at the last moment must still be collectable.
       request.exp = epochSeconds(grant.expiresAt);
       await provider.backchannelResult(

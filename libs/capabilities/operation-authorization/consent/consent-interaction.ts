@@ -12,6 +12,7 @@ import { isOperatorClient, OPERATOR_LOGIN_PATH } from '../operator-login/operato
 import { Proposals } from '../proposals/proposals.js';
 import { PROPOSAL_PARAM } from '../proposals/pushed-requests.js';
 import type { GrantRow, ProposalRow } from '../storage.js';
+import { type Reach, reachOf } from './demands.js';
 
 export const CONSENT_PATH = '/oauth2/consent';
 
@@ -63,6 +64,13 @@ export class ConsentInteraction {
     const proposal =
       typeof id === 'string' ? this.proposals.get(id) : this.scopeRequests.proposalFor(interaction, account);
     return { interaction, proposal: await proposal };
+  }
+
+  /** What the request covers, before anyone is signed in. */
+  async reach(request: Request, response: Response): Promise<Reach> {
+    const interaction = await this.server.interaction(request, response);
+    const id = interaction.params[PROPOSAL_PARAM];
+    return typeof id === 'string' ? reachOf(await this.proposals.get(id)) : this.scopeRequests.reachOf(interaction);
   }
 
   async approved(

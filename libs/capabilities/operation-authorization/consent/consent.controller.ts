@@ -1,19 +1,28 @@
-import { Body, Controller, Get, Post, Req, Res } from '@nestjs/common';
+import { Body, Controller, Get, Param, Post, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
+import { USER_IDP } from '#config/conventions';
+import { Role } from '#config/role';
 import { Access, Caller } from '#infrastructure/http/access';
 import { Browser } from '#infrastructure/http/browser';
 import { Pages } from '#infrastructure/http/pages';
+import { seeOther } from '#infrastructure/http/problem.filter';
 import { issuedTo, type User } from '#protocol/id-token';
 import { parse, Problem } from '#protocol/problem';
 import { reveal } from '#protocol/text';
+import { Sessions } from '../../oauth2-client/sessions.js';
+import { Revocations } from '../feed/revocations.js';
 import { Grants } from '../grants/grants.js';
-import { Accounts } from './accounts.js';
 import { CONSENT_PATH, ConsentInteraction, type ConsentStep } from './consent-interaction.js';
 import { Consent } from './consent.js';
+import { demandFor } from './demands.js';
 import { Identities } from './identities.js';
 import { AnswerError, answerForm } from './lowering.js';
 import { personView, RequestView } from './request-view.js';
+import { StepUp } from './step-up.js';
 
+const SIGNED_IN = 'signed_in';
+
+const afterSignIn = (path: string): string => `${path}?${SIGNED_IN}`;
 const pathOf = ({ interaction }: ConsentStep): string => `${CONSENT_PATH}/${interaction.uid}`;
 
 @Controller()
@@ -25,7 +34,10 @@ export class ConsentController {
     private readonly consent: Consent,
     private readonly grants: Grants,
     private readonly identities: Identities,
-    private readonly accounts: Accounts,
+    private readonly revocations: Revocations,
+    private readonly role: Role,
+    private readonly sessions: Sessions,
+    private readonly stepUp: StepUp,
     private readonly view: RequestView,
     private readonly pages: Pages,
   ) {}
@@ -36,9 +48,19 @@ export class ConsentController {
     return this.pages.send(response, 'approvals-home', {});
   }
 
+  /** Leads to the sign-in that the request demands, but only once: after that the page says what is lacking. */
   @Get(`${CONSENT_PATH}/:uid`)
-  async show(@Caller() account: User, @Req() request: Request, @Res() response: Response): Promise<void> {
-    await this.sendPage(response, await this.stepOf(account, request, response), account);
+  @Access('browser')
+  async show(@Param('uid') uid: string, @Req() request: Request, @Res() response: Response): Promise<void> {
+    const account = (await this.sessions.current(request))?.user;
+    if (!account) {
+      const demand = demandFor(this.role, await this.flow.reach(request, response));
+      throw seeOther(this.stepUp.url(demand, afterSignIn(`${CONSENT_PATH}/${encodeURIComponent(uid)}`)));
+    }
+    const step = await this.stepOf(account, request, response);
+    const elsewhere = request.query[SIGNED_IN] === undefined && (await this.betterSignIn(step, account));
+    if (elsewhere) throw seeOther(elsewhere);
+    await this.sendPage(response, step, account);
   }
 
   @Post(`${CONSENT_PATH}/:uid`)
@@ -77,8 +99,24 @@ export class ConsentController {
 
   private async stepOf(account: User, request: Request, response: Response): Promise<ConsentStep> {
     const step = await this.flow.current(account, request, response);
-    await this.accounts.requireCurrent(account, pathOf(step));
+    if (await this.revocations.wasSignedOut(account)) throw seeOther(this.switchUrl(step));
     return step;
+  }
+
+  /** A sign-in by another method may be strong enough, and still not show whose request this is. */
+  private async betterSignIn(step: ConsentStep, account: User): Promise<string | undefined> {
+    const returnTo = afterSignIn(pathOf(step));
+    const needed = this.stepUp.neededFor(step.proposal, account, returnTo);
+    if (needed) return needed.url;
+    const demand = this.stepUp.demandOf(step.proposal);
+    if (demand.method === (account.method ?? USER_IDP)) return undefined;
+    return (await this.identities.areOnePerson(account, step.proposal.actsFor))
+      ? undefined
+      : this.stepUp.url(demand, returnTo);
+  }
+
+  private switchUrl(step: ConsentStep): string {
+    return this.stepUp.url(this.stepUp.demandOf(step.proposal), afterSignIn(pathOf(step)), { again: true });
   }
 
   private async sendPage(
@@ -95,16 +133,17 @@ export class ConsentController {
       return this.pages.send(
         response,
         'consent',
-        { request: { ...(await this.view.of(proposal, account, action)), ...state } },
+        { request: { ...(await this.view.of(proposal, account, action, afterSignIn(action))), ...state } },
         status,
       );
     }
-    const page = { action, person: personView(account), switchUrl: this.accounts.signInAgainUrl(action) };
+    const page = { action, person: personView(account), switchUrl: this.switchUrl(step) };
     if (await this.identities.isClaimable(account, actsFor)) {
       const other = { ...personView(actsFor), issuer: actsFor.issuer };
       return this.pages.send(response, 'consent-link', { ...page, ...this.view.parties(proposal), other });
     }
     const recognisable = actsFor.issuer === account.issuer || this.identities.trustedEmail(actsFor) !== undefined;
-    return this.pages.send(response, 'consent-wrong-user', { ...page, recognisable }, 403);
+    const isUnverified = recognisable && actsFor.issuer !== account.issuer && !this.identities.trustedEmail(account);
+    return this.pages.send(response, 'consent-wrong-user', { ...page, recognisable, isUnverified }, 403);
   }
 }

@@ -9,6 +9,7 @@ import { Freezes } from '../emergencies/freezes.js';
 import { Revocations } from '../feed/revocations.js';
 import { Grants } from '../grants/grants.js';
 import type { GrantRow, ProposalRow } from '../storage.js';
+import { demandFor, reachOf, shortfall } from './demands.js';
 import { Identities } from './identities.js';
 import { type Answer, AnswerError, lowered } from './lowering.js';
 import { displayedContent, type Terms, termsOf } from './terms.js';
@@ -38,9 +39,12 @@ export class Consent {
     return this.offerAt(epochSeconds(), proposal, account);
   }
 
-  /** @throws AnswerError if a limit was raised, or the terms that were shown have run out or no longer apply */
+  /** @throws AnswerError if the sign-in is too weak, a limit was raised, or the terms that were shown have run out or no longer apply */
   async approve(proposal: ProposalRow, account: User, answer: Answer): Promise<GrantRow> {
     await this.requireOpenTo(account, proposal);
+    if (shortfall(this.role, account, demandFor(this.role, reachOf(proposal)))) {
+      throw new AnswerError(403, 'authentication_too_weak', 'Nothing was approved.');
+    }
     const now = epochSeconds();
     const shownAt = Number(/^\d{1,10}(?=\.)/.exec(answer.shown)?.[0] ?? 0);
     const { receipt, lifetime } = this.offerAt(shownAt, proposal, account);
@@ -55,7 +59,7 @@ export class Consent {
     // A time that the person chose counts from their choice.
     const from = answer.expires_in ? now : shownAt;
     const endsAt = Math.min(shownAt + lifetime, from + (limits.expires_in ?? Infinity));
-    return this.grants.approve(proposal, account, {
+    return this.grants.approve(proposal, { ...account, subject: this.identities.subjectOf(account) }, {
       limits,
       endsAt,
       content: displayedContent(termsOf(proposal, limits, from, endsAt)),

@@ -4,7 +4,9 @@ import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import type { AuditEvent } from '#protocol/audit-record';
 import { issuedTo, type User } from '#protocol/id-token';
+import { Problem } from '#protocol/problem';
 import { AuditLog } from '../../audit/audit-log.js';
+import { SignInMethods } from '../../oauth2-client/sign-in-methods.js';
 import { AccountLinkRow, GrantRow } from '../storage.js';
 
 /** Both are `<IdP issuer>|<sub>`. */
@@ -22,6 +24,7 @@ export class Identities {
     private readonly role: Role,
     private readonly database: Database,
     private readonly audit: AuditLog,
+    private readonly methods: SignInMethods,
   ) {}
 
   /** The same identity, the same email as verified by two IdPs that the operator trusts for that, or a recorded link. */
@@ -51,12 +54,27 @@ export class Identities {
     return [...new Set([identity, ...same.flatMap((pair) => [pair.account, pair.issued_to])])];
   }
 
-  trustedEmail({ issuer, email, emailVerified }: User): string | undefined {
-    const isTrusted = emailVerified && this.role.peers.some((peer) => peer.issuer === issuer && peer.trustEmail);
+  trustedEmail({ issuer, email, emailVerified, method }: User): string | undefined {
+    const isTrusted =
+      emailVerified &&
+      (this.methods.settingsOf(method)?.trustEmail ?? this.role.peers.some((peer) => peer.issuer === issuer && peer.trustEmail));
     // ASCII letters only: full Unicode case folding would make different addresses equal.
     return isTrusted && email && !email.includes('\0')
       ? email.replace(/[A-Z]/g, (letter) => letter.toLowerCase())
       : undefined;
+  }
+
+  /** Two IdPs may give one `sub` to two people, so by default only the user IdP's goes into a token as it is. */
+  subjectOf(account: User): string {
+    const { subject } = this.role.capabilities.signIn;
+    if (subject === 'id') return account.id;
+    if (subject === 'email') {
+      const email = this.trustedEmail(account);
+      if (email !== undefined) return email;
+      throw new Problem(403, 'email_unverified', 'Approving needs a verified email address, and this sign-in has none.');
+    }
+    const userIdp = this.role.peers.find(({ type }) => type === 'as-user-idp');
+    return account.method === undefined || account.issuer === userIdp?.issuer ? account.id : issuedTo(account);
   }
 
   /** Whether a person may make the link themselves: not if the agent-side identity is known to be someone else's. */

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { meets } from '#protocol/catalogue';
 import type { User } from '#protocol/id-token';
-import { quote, reveal, revealLines } from '#protocol/text';
+import { reveal, revealLines } from '#protocol/text';
 import { Prompts } from '../proposals/prompts.js';
 import { Resources } from '../resources.js';
 import type { ProposalRow } from '../storage.js';
 import { Consent } from './consent.js';
 import { proposerView } from './proposer-view.js';
+import { StepUp } from './step-up.js';
 import { duration } from './terms.js';
 
 const SHORTER_LIFETIMES = [60, 300, 900, 3600, 4 * 3600, 12 * 3600, 24 * 3600];
@@ -22,6 +22,7 @@ export class RequestView {
     private readonly consent: Consent,
     private readonly prompts: Prompts,
     private readonly resources: Resources,
+    private readonly stepUp: StepUp,
   ) {}
 
   /** Who asks, and where. */
@@ -32,13 +33,13 @@ export class RequestView {
     };
   }
 
-  /** @param action where the form posts to */
-  async of(proposal: ProposalRow, account: User, action: string): Promise<object> {
+  /**
+   * @param action where the form posts to
+   * @param page where the person comes back to if they have to sign in
+   */
+  async of(proposal: ProposalRow, account: User, action: string, page: string): Promise<object> {
     const { terms, receipt, lifetime } = await this.consent.offer(proposal, account);
     const prompt = this.prompts.textOf(proposal);
-    const outOfReach = proposal.wording.operations.filter(
-      ({ authentication }) => !meets(account.authentication, authentication),
-    );
     return {
       ...this.parties(proposal),
       id: proposal.id,
@@ -51,7 +52,7 @@ export class RequestView {
         seconds,
         label: duration(seconds).replace('about ', ''),
       })),
-      outOfReach: outOfReach.map(({ title }) => quote(title)).join(', ') || undefined,
+      signIn: this.stepUp.neededFor(proposal, account, page),
       bindingMessage: proposal.bindingMessage && reveal(proposal.bindingMessage),
       prompt: prompt && revealLines(prompt),
       rego: revealLines(proposal.policy.source),

@@ -87,7 +87,7 @@ function summaryOf({ grant, proposal }: Approved, status?: GrantStatus): object 
   return {
     id: `urn:uuid:${grant.id}`,
     status,
-    account: grant.approver.id,
+    account: grant.approver.subject,
     approvedBy: grant.account,
     delegatedFrom: grant.ancestors.map((id) => `urn:uuid:${id}`),
     issuedTo: grant.issuedTo,

@@ -8,6 +8,7 @@ import { EVIDENCE_SIGNATURE_TYPE } from '#protocol/aoat';
 import { canonicalJson, hash } from '#protocol/hash';
 import { issuedTo } from '#protocol/id-token';
 import { invalidRequest } from '#protocol/problem';
+import { signInClaimsOf } from '#protocol/sign-in';
 import { cut } from '#protocol/text';
 import { epochSeconds } from '#protocol/time';
 import { AuditLog } from '../../audit/audit-log.js';
@@ -76,10 +77,10 @@ export class AoatIssuer {
     };
     return {
       iss: this.role.issuer,
-      sub: grant.approver.id,
+      sub: grant.approver.subject,
       jti: grant.tokenId,
       client_id: clientId,
-      acr: grant.approver.authentication,
+      ...signInClaimsOf(grant.approver),
       aud: proposal.resource,
       iat: epochSeconds(now),
       exp: epochSeconds(grant.expiresAt),

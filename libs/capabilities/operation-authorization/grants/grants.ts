@@ -8,10 +8,11 @@ import { hash } from '#protocol/hash';
 import { issuedTo, type User } from '#protocol/id-token';
 import type { Limits } from '#protocol/limits';
 import { Problem } from '#protocol/problem';
+import { signInClaimsOf } from '#protocol/sign-in';
 import { dateOf } from '#protocol/time';
 import { AuditLog } from '../../audit/audit-log.js';
 import { proposalEvent } from '../proposals/proposal-event.js';
-import { GrantRow, ProposalRow } from '../storage.js';
+import { type Approver, GrantRow, ProposalRow } from '../storage.js';
 
 export interface Approved {
   readonly grant: GrantRow;
@@ -34,7 +35,7 @@ export class Grants {
     private readonly audit: AuditLog,
   ) {}
 
-  approve(proposal: ProposalRow, account: User, { limits, endsAt, content }: Agreement): Promise<GrantRow> {
+  approve(proposal: ProposalRow, account: Approver, { limits, endsAt, content }: Agreement): Promise<GrantRow> {
     const key = { role: this.role.name, id: proposal.id };
     return this.database.transaction(async (transaction) => {
       if (!(await this.answer(transaction, proposal, 'approved'))) return transaction.findOneByOrFail(GrantRow, key);
@@ -56,8 +57,10 @@ export class Grants {
         expiresAt: dateOf(endsAt),
       };
       await transaction.insert(GrantRow, grant);
+      const { acr, amr, auth_time: authTime, sign_in_method: method } = signInClaimsOf(account);
       const details = {
         account: grant.account,
+        ...{ method, acr, amr, authTime },
         evidenceId: `urn:uuid:${grant.evidenceId}`,
         displayedContent: content,
         displayedHash: hash(content),

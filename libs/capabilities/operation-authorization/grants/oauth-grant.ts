@@ -11,7 +11,7 @@ export async function saveOAuthGrant(
   { grant, proposal: { proposer } }: Approved,
   params: UnknownObject,
 ): Promise<Grant> {
-  const oauthGrant = new provider.Grant({ accountId: grant.approver.id, clientId: proposer.clientId });
+  const oauthGrant = new provider.Grant({ accountId: grant.approver.subject, clientId: proposer.clientId });
   Object.assign(oauthGrant, { jti: grant.id, exp: epochSeconds(grant.expiresAt) });
   oauthGrant.addOIDCScope('openid');
   oauthGrant.addResourceScope(String(params.resource), proposer.ordinary?.scopes.join(' ') ?? OPERATION_SCOPE);

@@ -7,6 +7,7 @@ import type { ClientToken } from '#protocol/client-token';
 import { DPOP_ALGORITHMS } from '#protocol/dpop';
 import { invalidRequest } from '#protocol/problem';
 import { splitScopes } from '#protocol/scopes';
+import { type SignInClaims, signInClaimsOf } from '#protocol/sign-in';
 import { epochSeconds } from '#protocol/time';
 import { AuditLog } from '../../audit/audit-log.js';
 import { asOAuthError } from '../../oauth2-server/error-responses.js';
@@ -62,7 +63,7 @@ export class ClientTokens {
   }
 
   /** Puts a token on record, and gives the claims that tie it to its grant. */
-  async issue(grantId: string, tokenId: string, isBound: boolean): Promise<Pick<ClientToken, 'acr' | 'grant'>> {
+  async issue(grantId: string, tokenId: string, isBound: boolean): Promise<SignInClaims & Pick<ClientToken, 'grant'>> {
     if (!this.role.capabilities.oauthClients.enabled) throw invalidRequest('ordinary OAuth clients are not admitted');
     const approved = await this.grants.find(grantId);
     if (!approved) throw invalidRequest('there is no such grant');
@@ -79,13 +80,14 @@ export class ClientTokens {
     });
     await this.audit.record({ ...event, grant: id });
     return {
-      acr: grant.approver.authentication,
+      ...signInClaimsOf(grant.approver),
       grant: {
         id,
         issued_to: grant.issuedTo,
         policy_id: proposal.policy.id,
         policy_hash: proposal.policy.sourceHash,
         limits: grant.limits,
+        iat: epochSeconds(grant.approvedAt),
         exp: epochSeconds(grant.expiresAt),
       },
     };

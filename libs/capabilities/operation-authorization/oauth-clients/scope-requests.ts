@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { errors, type Interaction, type KoaContextWithOIDC } from 'oidc-provider';
-import { Role } from '#config/role';
+import { type Client, errors, type Interaction, type KoaContextWithOIDC } from 'oidc-provider';
+import { type Peer, Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { hash } from '#protocol/hash';
 import { issuedTo, type User } from '#protocol/id-token';
@@ -11,18 +11,21 @@ import { dateOf, epochSeconds } from '#protocol/time';
 import { AuditLog } from '../../audit/audit-log.js';
 import { asOAuthError } from '../../oauth2-server/error-responses.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
+import type { Reach } from '../consent/demands.js';
+import { Identities } from '../consent/identities.js';
 import { PolicyStore } from '../policies/policy-store.js';
 import { proposalEvent } from '../proposals/proposal-event.js';
 import { wordingOf } from '../proposals/wording.js';
 import { Resources } from '../resources.js';
 import { type OrdinaryClient, ProposalRow } from '../storage.js';
 import { isDescribedByDocument } from './metadata-documents.js';
-import { Offers } from './offers.js';
+import { type Asked, Offers } from './offers.js';
 
 /** Turns an ordinary client's request for scopes into a proposal, so that all that follows is as it is for an agent. */
 @Injectable()
 export class ScopeRequests {
   constructor(
+    private readonly identities: Identities,
     private readonly role: Role,
     private readonly database: Database,
     private readonly server: OAuth2Server,
@@ -66,11 +69,25 @@ export class ScopeRequests {
     return manager.findOneByOrFail(ProposalRow, key);
   }
 
-  private async draft({ params, exp }: Interaction, account: User): Promise<Omit<ProposalRow, 'role' | 'requestKey'>> {
+  /** For choosing the sign-in, which comes before there is a proposal. */
+  async reachOf(interaction: Interaction): Promise<Reach> {
+    const { resource, scopes, catalogue } = await this.asked(interaction);
+    const operations = catalogue
+      .filter(({ name }) => scopes.some((scope) => scope.operations.includes(name)))
+      .map(({ name, authentication, max_sign_in_age: maxSignInAge }) => ({ name, authentication, maxSignInAge }));
+    return { resource: resource.issuer, operations };
+  }
+
+  private async asked({ params }: Interaction): Promise<Asked & { client: Client; resource: Peer }> {
     const client = await this.server.provider.Client.find(String(params.client_id)).catch(() => undefined);
     if (!client) throw new Problem(400, 'request_ended', 'The application that asked is no longer registered.');
     const resource = this.resources.get(String(params.resource));
-    const { scopes, limits, catalogue } = await this.offers.read(resource, client, params.scope);
+    return { client, resource, ...(await this.offers.read(resource, client, params.scope)) };
+  }
+
+  private async draft(interaction: Interaction, account: User): Promise<Omit<ProposalRow, 'role' | 'requestKey'>> {
+    const { params, exp } = interaction;
+    const { client, resource, scopes, limits, catalogue } = await this.asked(interaction);
     const policy = await this.store.add(`urn:uuid:${randomUUID()}`, policyAllowing(scopes), true);
     const refreshes = client.grantTypeAllowed('refresh_token');
     const { grantExpirySeconds, tokenExpirySeconds } = this.role.capabilities.oauthClients;
@@ -89,7 +106,7 @@ export class ScopeRequests {
       proposer: { clientId, agentId: clientId, agentName: clientName, ordinary },
       actsFor: account,
       issuedTo: issuedTo(account),
-      trustedEmail: null,
+      trustedEmail: this.identities.trustedEmail(account) ?? null,
       policy,
       wording: wordingOf(policy.alternatives ?? [], catalogue),
       limits: { ...limits, expires_in: lifetime, delegation_allowed: undefined },

@@ -8,11 +8,12 @@ export function wordingOf(alternatives: readonly Alternative[], catalogue: reado
   return {
     cases: explain(alternatives, catalogue),
     operations: reachableOperations(alternatives, catalogue).map(
-      ({ name, costs_money: costsMoney, authentication }) => ({
+      ({ name, costs_money: costsMoney, authentication, max_sign_in_age: maxSignInAge }) => ({
         name,
         title: titleOf(name, catalogue),
         costsMoney,
         authentication,
+        maxSignInAge,
       }),
     ),
   };

@@ -104,6 +104,7 @@ const operation = section({
   title: z.string().max(200).optional().describe("Shown on the consent page, in place of the upstream's own."),
   cost,
   authentication: z.enum(['password', 'second-factor']).optional().describe('The least sign-in behind an approval.'),
+  maxSignInAge: seconds.optional().describe('How many seconds before the approval that sign-in may have been.'),
   proof: z.enum(['bearer', 'dpop', 'workload']).optional().describe('The least proof that a caller must give.'),
 });
 

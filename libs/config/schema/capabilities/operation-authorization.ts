@@ -2,6 +2,13 @@ import { z } from 'zod';
 import { count, flag, httpUrl, name, seconds, section } from '../values.js';
 import { at, enabled } from './common.js';
 
+const color = z
+  .string()
+  .regex(/^#([\da-f]{3}){1,2}$/i, "must be a colour such as '#3455d1', in quotes")
+  .transform((hex) => (hex.length === 4 ? hex.replace(/\w/g, '$&$&') : hex));
+
+const text = (max: number): z.ZodString => z.string().trim().min(1).max(max);
+
 export const operationAuthorization = section({
   enabled,
   endpoints: section({
@@ -55,6 +62,18 @@ export const operationAuthorization = section({
     webhookUrl: httpUrl.optional().describe('Gets a signed JWT for each request that waits for a person.'),
     expirySeconds: seconds.default(600).describe('The longest that a request waits.'),
     pollIntervalSeconds: seconds.default(5).describe('An agent that polls more often gets `slow_down`.'),
+  }),
+  consentPage: section({
+    name: text(100).optional().describe("At the top of each page; by default the role's `display-name`."),
+    logo: z.string().optional().describe('A PNG, JPEG, WebP or SVG file of up to 512 KB, shown beside the name.'),
+    primaryColor: color.optional().describe('Of the main button.'),
+    secondaryColor: color.optional().describe('Behind the name and the logo.'),
+    title: text(200).optional().describe('The heading, in place of one that names the agent.'),
+    description: text(1000).optional().describe('A paragraph under the heading.'),
+    approveText: text(40).default('Approve').describe('On the button that approves.'),
+    denyText: text(40).default('Deny').describe('On the button that denies.'),
+    termsUrl: httpUrl.optional().describe('Linked at the foot of each page.'),
+    privacyUrl: httpUrl.optional().describe('Linked beside it.'),
   }),
   accountLinking: section({
     enabled: flag

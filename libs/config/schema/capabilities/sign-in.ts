@@ -1,13 +1,11 @@
 import { z } from 'zod';
-import { name, seconds, section } from '../values.js';
+import { CONSENT_ONLY, USER_IDP } from '../../conventions.js';
+import type { Role } from '../../role.js';
+import { name, seconds, secret, section } from '../values.js';
 import { enabled } from './common.js';
 import { samlSignIn } from './saml.js';
 import type { SignInMethodSettings } from './sign-in-method.js';
 import { loginEndpoint, oauth2Provider, oidcProvider } from './sign-in-providers.js';
-
-/** The authorization server's user IdP, or its own users. */
-export const USER_IDP = 'user-idp';
-export const CONSENT_ONLY = 'consent-only';
 
 const demand = {
   method: name.optional().describe('The way of signing in: `user-idp`, `consent-only`, or the name of one above.'),
@@ -26,18 +24,22 @@ export const signIn = section({
   oauth2: z.record(name, oauth2Provider).default({}).describe('Plain OAuth 2 providers.'),
   saml: z.record(name, samlSignIn).default({}).describe('SAML 2.0 identity providers.'),
   endpoints: z.record(name, loginEndpoint).default({}).describe('Login endpoints of your own.'),
+  consentOnly: section({
+    idp: name.optional().describe('The agent user IdP whose sign-in is used; by default the first.'),
+    clientId: z.string().optional().describe("This server's own client id there. Never an agent's."),
+    clientSecret: secret.optional().describe('The secret that goes with it.'),
+  }),
   default: name.default(USER_IDP).describe('The method where no resource or operation names one.'),
   resources: z.record(name, resource).default({}).describe('By the name of a resource server.'),
   strength: z.array(name).default([]).describe('The methods, weakest first. Needed if one resource has several.'),
   subject: z
-    .enum(['account', 'email'])
+    .enum(['account', 'id', 'email'])
     .default('account')
-    .describe("What a token's `sub` is. With `email`, a person is the same to a resource however they signed in."),
+    .describe("What a token's `sub` is; see [Signing in](sign-in.md#one-person-several-accounts)."),
   sessionSeconds: seconds.default(3600).describe('How long a sign-in by one of the methods above lasts.'),
 });
 
 export type SignInSettings = z.output<typeof signIn>;
-export type Demand = z.output<z.ZodObject<typeof demand>>;
 
 /** The methods that the settings define, with their names. */
 export function definedMethods({ oidc, oauth2, saml, endpoints }: SignInSettings): [string, SignInMethodSettings][] {
@@ -52,4 +54,14 @@ export function chosenMethods(settings: SignInSettings): string[] {
 
 export function hasOtherMethods(settings: SignInSettings): boolean {
   return definedMethods(settings).length > 0 || chosenMethods(settings).some((method) => method !== USER_IDP);
+}
+
+/** Whether people can sign in at a user IdP, or as the role's own users. A server with other methods may do without. */
+export function hasUserIdp({ type, capabilityNames, capabilities }: Pick<Role, 'type' | 'capabilityNames' | 'capabilities'>): boolean {
+  const { signIn, oauth2Client } = capabilities;
+  const { clientId = oauth2Client.callback.clientId, callback } = oauth2Client;
+  if (type !== 'authorization-server' || capabilityNames.includes('user-authentication')) return true;
+  // Where consent only will not do, it falls back on the default, and in the end on the user IdP.
+  const isChosen = signIn.default === CONSENT_ONLY || chosenMethods(signIn).includes(USER_IDP);
+  return isChosen || clientId !== undefined || callback.autoRegister;
 }

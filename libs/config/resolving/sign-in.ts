@@ -1,0 +1,38 @@
+import { nearest } from '../binding/suggestions.js';
+import { CONSENT_ONLY, USER_IDP } from '../conventions.js';
+import type { Role } from '../role.js';
+import { chosenMethods, definedMethods } from '../schema/capabilities/sign-in.js';
+import type { Path } from '../shape.js';
+
+type Report = (path: Path, message: string) => void;
+
+function unknown(what: string, name: string, known: readonly string[]): string {
+  const near = nearest(name, known);
+  return `there is no ${what} "${name}"; ${near ? `did you mean ${near}?` : `there are: ${known.join(', ')}`}`;
+}
+
+/** A demand that names nothing, or two that cannot be compared, would leave an operation with a weaker sign-in. */
+export function checkSignIn({ capabilities: { signIn }, peers }: Role, report: Report): void {
+  const names = [USER_IDP, CONSENT_ONLY, ...definedMethods(signIn).map(([name]) => name)];
+  const twice = names.find((name, index) => names.indexOf(name) < index);
+  if (twice) report([], `the name "${twice}" is taken; give each method a name of its own`);
+  const chosen = chosenMethods(signIn);
+  for (const name of chosen) if (!names.includes(name)) report([], unknown('method', name, names));
+  if (signIn.strength.indexOf(CONSENT_ONLY) > 0) report(['strength'], `${CONSENT_ONLY} can only be the weakest`);
+
+  const { idp, clientId, clientSecret } = signIn.consentOnly;
+  const idps = peers.filter(({ type }) => type === 'agent-user-idp').map(({ name }) => name);
+  if (chosen.includes(CONSENT_ONLY) && (clientId === undefined || clientSecret === undefined))
+    report(['consentOnly'], "needs the client-id and client-secret that this server has at the agent's user IdP");
+  if (idp !== undefined && !idps.includes(idp)) report(['consentOnly', 'idp'], unknown('agent user IdP', idp, idps));
+
+  const resources = peers.filter(({ type }) => type === 'resource-server').map(({ name }) => name);
+  for (const [name, resource] of Object.entries(signIn.resources)) {
+    if (!resources.includes(name)) report(['resources', name], unknown('resource server', name, resources));
+    const own = Object.values(resource.operations).map(({ method }) => method);
+    const fallback = [resource.method, signIn.default, USER_IDP].find((method) => method && method !== CONSENT_ONLY);
+    const met = [...new Set([fallback, ...own])].filter((method) => method !== undefined && method !== CONSENT_ONLY);
+    if (met.length > 1 && !met.every((method) => signIn.strength.includes(method ?? '')))
+      report(['resources', name], `uses ${met.join(' and ')}; list them under sign-in.strength, weakest first`);
+  }
+}
