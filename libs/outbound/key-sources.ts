@@ -15,13 +15,15 @@ const TIMEOUT_MS = 3000;
 export interface RemoteKeys extends KeySource {
   /** Fills the cache ahead of the first token. A failure delays no later fetch. */
   prefetch(): Promise<void>;
+  /** Whether there are keys that may still be used, whatever became of the latest fetch. */
+  hasKeys(): boolean;
 }
 
 /** The keys at a configured URL, kept for as long as their publisher says. */
 export function remoteKeys(jwksUrl: string, send: Transport = boundedFetch): RemoteKeys {
   const cache = new KeyCache(jwksUrl, send);
   const source: KeySource = (header, doubted) => cache.find(header, doubted);
-  return Object.assign(source, { prefetch: () => cache.prefetch() });
+  return Object.assign(source, { prefetch: () => cache.prefetch(), hasKeys: () => cache.usable() !== undefined });
 }
 
 export function localKeys(jwks: JSONWebKeySet): KeySource {
@@ -84,7 +86,7 @@ class KeyCache {
     return true;
   }
 
-  private usable(): KeySource | undefined {
+  usable(): KeySource | undefined {
     return this.known && Date.now() < this.known.freshUntil + OUTAGE_MS ? this.known.keys : undefined;
   }
 
