@@ -1,4 +1,5 @@
 import type { CapabilityName, RoleType } from './composition.js';
+import type { Role } from './role.js';
 import type { Capabilities } from './schema/capabilities.js';
 import { definesCallers } from './schema/capabilities/callers.js';
 import { namesUpstream } from './schema/capabilities/gateway.js';
@@ -15,4 +16,15 @@ export function impliedCapabilities(type: RoleType, capabilities: Capabilities):
     ['token-exchange', 'authorization-server', tokenExchange.enabled !== false && trustsIssuers(tokenExchange)],
   ];
   return candidates.filter(([, holder, isSetUp]) => holder === type && isSetUp).map(([name]) => name);
+}
+
+/** Whether a resource server is there only for callers that are not agents, and so runs with no peers. */
+export function standsAlone({ type, capabilities, peers }: Pick<Role, 'type' | 'capabilities' | 'peers'>): boolean {
+  const { callers, gateway, oauthClients } = capabilities;
+  const awaitsAgents =
+    oauthClients.enabled ||
+    (gateway.mcp.command ?? gateway.mcp.url) !== undefined ||
+    callers.forwardAuth.routes.some(({ agents }) => agents) ||
+    peers.some((peer) => peer.type === 'authorization-server' || peer.type === 'agent-idp');
+  return !awaitsAgents && impliedCapabilities(type, capabilities).includes('callers');
 }

@@ -1,6 +1,7 @@
 import { Decimal } from 'decimal.js';
 import type { AuditEvent } from '#protocol/audit-record';
 import type { Cost, Limits } from '#protocol/limits';
+import type { Problem } from '#protocol/problem';
 import { Refusal, type RefusalCode } from '#protocol/refusal';
 import type { PeerLink } from './peer-link.js';
 
@@ -14,9 +15,12 @@ export interface Debit {
   readonly until: Date;
 }
 
+/** A {@link Refusal}, or a "no" to the credential of a caller that is not an agent, which meets no layer. */
+export type Denial = Problem & { readonly layer?: number };
+
 /** What the layers concluded, before the two things that only the store can know. */
 export interface PendingDecision {
-  readonly refusal?: Refusal;
+  readonly refusal?: Denial;
   /** Present once layer 2 has passed. */
   readonly proof?: { readonly id: string; readonly keepUntil: Date; readonly ifUsed: RefusalCode };
   /** For an allowed operation: its grant and that grant's ancestors, as far as they have limits. */
@@ -36,7 +40,7 @@ export interface Usage {
 }
 
 export interface Settlement {
-  readonly refusal?: Refusal;
+  readonly refusal?: Denial;
   /** The new usage of each grant that was debited, by its id. */
   readonly usage: ReadonlyMap<string, Usage>;
   readonly event: AuditEvent;
@@ -59,7 +63,7 @@ export function settle(decision: PendingDecision, proofIsNew: boolean, used: Rea
   const { proof, debits, cost, isRefund, event } = decision;
   if (decision.isShadowDenial)
     return { usage: new Map(), event: { ...event, type: 'policy.shadow_denied', outcome: 'failure' } };
-  const refused = (refusal: Refusal): Settlement => {
+  const refused = (refusal: Denial): Settlement => {
     const details = { ...event.details, layer: refusal.layer, code: refusal.code };
     return { refusal, usage: new Map(), event: { ...event, type: 'call.refused', outcome: 'failure', details } };
   };

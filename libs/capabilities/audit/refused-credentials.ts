@@ -10,7 +10,7 @@ import type { AuditLog } from './audit-log.js';
 export function recordRefusedCredentials(audit: AuditLog, routes: RouteTable, log: Log): RequestHandler {
   return (request, response, next) => {
     const route = routes.match(request.method, request.path);
-    if (route?.access.length && !route.access.includes('workload')) {
+    if (route?.access.length && !route.access.some((kind) => kind === 'workload' || kind === 'proxy')) {
       response.once('finish', () => {
         const isAttempt = request.headers.authorization !== undefined || route.access.includes('client');
         if (response.statusCode !== 401 || !isAttempt) return;

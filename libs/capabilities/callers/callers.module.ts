@@ -1,8 +1,11 @@
 import { type DynamicModule, Module } from '@nestjs/common';
-import type { CallersSettings } from '#config/schema/capabilities/callers';
+import { answersProxies, type CallersSettings } from '#config/schema/capabilities/callers';
 import { capability, partsInUse } from '../capability.js';
+import { OtherCallers } from '../gateway/other-callers.js';
 import { CallerMethods } from './caller-methods.js';
-import { ROUTES } from './routes/parts.js';
+import { CallerAdmission } from './routes/caller-admission.js';
+import { CallerPolicies } from './routes/caller-policies.js';
+import { Recognition } from './routes/recognition.js';
 
 /** Callers that are not agents: services, scripts and browsers, with the credentials that they already have. */
 @Module({})
@@ -19,11 +22,15 @@ export class CallersModule {
       ],
       [settings?.saml, async () => (await import('./saml/parts.js')).SAML],
       [settings?.mtls, async () => (await import('./credentials/certificate-parts.js')).CERTIFICATES],
+      [
+        settings && (answersProxies(settings) ? settings.forwardAuth : {}),
+        async () => ({ providers: [(await import('./routes/forward-auth.js')).ForwardAuth] }),
+      ],
     ]);
     return capability(CallersModule, {
-      controllers: [...controllers, ...(ROUTES.controllers ?? [])],
-      providers: [CallerMethods, ...providers, ...(ROUTES.providers ?? [])],
-      shares: ROUTES.shares,
+      controllers,
+      providers: [CallerMethods, Recognition, CallerPolicies, ...providers],
+      shares: [{ provide: OtherCallers, useClass: CallerAdmission }],
     });
   }
 }

@@ -9,5 +9,9 @@ export function upstreamSilent(seconds: number): Problem {
 }
 
 export function grantEnded(): Problem {
-  return new Problem(403, 'grant_ended', 'the grant ended, or this server stopped, before the answer was complete');
+  return new Problem(
+    403,
+    'grant_ended',
+    'the grant or credential ended, or this server stopped, before the answer was complete',
+  );
 }

@@ -35,6 +35,13 @@ export class Gateway implements OnModuleInit {
   async onModuleInit(): Promise<void> {
     this.operations.discover();
     this.api.start();
+    const [notRoute] =
+      Object.entries(this.role.capabilities.gateway.operations).find(
+        ([name, { callers = [] }]) => callers.length > 0 && !this.api.names.includes(name),
+      ) ?? [];
+    if (notRoute !== undefined) {
+      throw new StartupError(`gateway.operations: "${notRoute}" names callers, but is no route of gateway.http`);
+    }
     await this.mcp.start();
     const { names } = this.mcp;
     const fault = names && this.strayOperation(names);

@@ -1,7 +1,7 @@
 import type { VerifiedCall, VerifiedCaller } from '#verifier/call';
 
 /** Percent-encodes what a header cannot carry, and `%` itself, so that two values never look alike. */
-const encode = (value: string): string => value.toWellFormed().replace(/[^!-$&-~]+/g, encodeURIComponent);
+export const headerText = (value: string): string => value.toWellFormed().replace(/[^!-$&-~]+/g, encodeURIComponent);
 
 /** What the upstream is told in place of our tokens. */
 export function identityHeaders(caller: VerifiedCall | VerifiedCaller): Record<string, string> {
@@ -15,7 +15,7 @@ export function identityHeaders(caller: VerifiedCall | VerifiedCaller): Record<s
     'agent-auth-operation': 'operation' in caller ? caller.operation : undefined,
   };
   const headers: Record<string, string> = {};
-  for (const [name, value] of Object.entries(facts)) if (value !== undefined) headers[name] = encode(value);
+  for (const [name, value] of Object.entries(facts)) if (value !== undefined) headers[name] = headerText(value);
   return headers;
 }
 

@@ -2,9 +2,8 @@ import http, { type IncomingMessage, type OutgoingHttpHeaders, type RequestOptio
 import https from 'node:https';
 import { urlToHttpOptions } from 'node:url';
 import { Problem } from '#protocol/problem';
-import type { Exchange } from './admission.js';
+import type { Passage } from './admission.js';
 import { grantEnded, upstreamFailed, upstreamSilent } from './failures.js';
-import { identityHeaders } from './identity.js';
 
 /** Under the five seconds after which common servers close a connection, so that no request races that. */
 const IDLE_SOCKET_MS = 4000;
@@ -50,7 +49,7 @@ export class Upstream {
   }
 
   /** Sends a request, once, and streams its answer to the caller. A caller that goes away ends it. */
-  async relay(exchange: Exchange, request: UpstreamRequest): Promise<void> {
+  async relay(exchange: Passage, request: UpstreamRequest): Promise<void> {
     const { response } = exchange;
     if (response.closed) return exchange.refund();
     const outgoing = this.transport.request({
@@ -99,7 +98,7 @@ export class Upstream {
     this.agent.destroy();
   }
 
-  private headersOf({ caller, call, response }: Exchange, { headers, body }: UpstreamRequest): OutgoingHttpHeaders {
+  private headersOf({ identity, call, response }: Passage, { headers, body }: UpstreamRequest): OutgoingHttpHeaders {
     const all: OutgoingHttpHeaders = {
       traceparent: call.headers.traceparent,
       tracestate: call.headers.tracestate,
@@ -107,12 +106,12 @@ export class Upstream {
       'x-request-id': response.getHeader('x-request-id'),
       'content-length': body === undefined ? undefined : Buffer.byteLength(body),
       ...this.credentials,
-      ...identityHeaders(caller),
+      ...identity,
     };
     return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
   }
 
-  private async pass(answer: IncomingMessage, { response }: Exchange, request: UpstreamRequest): Promise<void> {
+  private async pass(answer: IncomingMessage, { response }: Passage, request: UpstreamRequest): Promise<void> {
     // Passed on, it would tell the caller that its own token is at fault.
     if (answer.statusCode === 401)
       throw upstreamFailed("the server behind this gateway refuses the gateway's credential");

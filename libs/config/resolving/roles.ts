@@ -2,11 +2,13 @@ import { nearest } from '../binding/suggestions.js';
 import { capabilitiesOf, neededPeers, type RoleType } from '../composition.js';
 import { DEMO_ISSUERS, isLoopback, typeIn } from '../conventions.js';
 import type { Findings } from '../findings.js';
+import { standsAlone } from '../implied.js';
 import type { Peer, Role } from '../role.js';
 import { hasUserIdp } from '../schema/capabilities/sign-in.js';
 import type { Infrastructures } from '../schema/infrastructures.js';
 import type { Document, Settings } from '../schema/settings.js';
 import { ROOT } from '../shape.js';
+import { checkCallers } from './callers.js';
 import { checkComposition, checkRoles, warnOfWeakening } from './checks.js';
 import { NEEDS_TYPE, peerAt, peersOf, withShorthands } from './peers.js';
 
@@ -59,6 +61,7 @@ export function resolve(
       monitoring: settings.monitoring,
       server,
     };
+    if (type === 'resource-server') checkCallers(resolved, findings);
     return [Object.assign(resolved, { peers: [...peers, ...missingPeers(resolved, infrastructures, findings)] })];
   });
 
@@ -90,6 +93,7 @@ function withOnly(only: string, settings: Settings, findings: Findings): Setting
 
 /** Reports the peers that a role lacks, and gives those that it may look for where the demo has them. */
 function missingPeers(role: Role, infrastructures: Infrastructures, findings: Findings): Peer[] {
+  if (standsAlone(role)) return [];
   const missing = neededPeers(role.type, role.capabilityNames).filter(
     (type) => !role.peers.some((peer) => peer.type === type) && (type !== 'as-user-idp' || hasUserIdp(role)),
   );

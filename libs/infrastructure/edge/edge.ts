@@ -31,7 +31,8 @@ export class Edge {
       const address = addressOf(request);
       observer.observe(request, response, route, address, () => {
         // A route that declares nothing belongs to the app that this role is a part of.
-        if (!route?.access.length) next();
+        // A proxy would take the answer to a preflight for a "yes".
+        if (!route?.access.length || route.access.includes('proxy')) next();
         else crossOrigin(role, route, request, response, () => rateLimit.admit(route, address, response, next));
       });
     });

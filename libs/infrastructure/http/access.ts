@@ -23,6 +23,8 @@ export type CallerKind =
   | 'agent'
   /** A workload, through the five layers. */
   | 'workload'
+  /** A reverse proxy that asks about another request, whose credentials it passes on. */
+  | 'proxy'
   | 'operator'
   /** Another role, with a token signed by its own key. */
   | `peer:${'agent-idp' | 'resource-server' | 'any'}`;

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 
 export interface DecisionTiming {
   /** Absent for a call that was allowed. */
-  readonly refusal?: { readonly layer: number; readonly code: string };
+  readonly refusal?: { readonly layer?: number; readonly code: string };
   readonly seconds: number;
 }
 

@@ -7,6 +7,7 @@ import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { headerOf } from '#verifier/call';
 import { Operations } from '../../workload-identity/verifying/operations.js';
 import { Admission } from '../admission.js';
+import { ruleOf } from '../other-callers.js';
 import { Upstream } from '../upstream.js';
 import type { Endpoint } from './endpoint.js';
 import { endpointsOf } from './endpoints.js';
@@ -50,9 +51,9 @@ export class ApiGateway implements OnModuleDestroy {
 
   /** By now the role's own routes are in the table, where they come first. */
   start(): void {
-    for (const endpoint of endpointsOf(this.role.capabilities.gateway, this.routes.list(), (fault) =>
-      this.log.warn(fault),
-    )) {
+    const { gateway, callers } = this.role.capabilities;
+    const credentials = Object.values(callers.apiKey).map(({ header }) => header);
+    for (const endpoint of endpointsOf(gateway, this.routes.list(), (fault) => this.log.warn(fault), credentials)) {
       const route: Route = { method: endpoint.method, path: endpoint.template.pattern, access: ['workload'] };
       this.routes.addMounted([route]);
       this.endpoints.set(route, endpoint);
@@ -85,7 +86,12 @@ export class ApiGateway implements OnModuleDestroy {
     request: IncomingMessage,
     response: ServerResponse,
   ): Promise<void> {
-    const [exchange, intent] = await this.admission.admit(request, response, (call) => endpoint.read(call, path));
+    const { http, operations } = this.role.capabilities.gateway;
+    const { name } = endpoint.relayed.definition;
+    const rule = ruleOf(Object.hasOwn(operations, name) ? operations[name] : undefined, http.callers);
+    const [exchange, intent] = await this.admission.admitAny(request, response, rule, (call) =>
+      endpoint.read(call, path),
+    );
     const base = upstream.url.href.replace(/\/$/, '');
     const target = upstream.url.pathname.replace(/\/$/, '') + intent.path + intent.search;
     await upstream.relay(exchange, {

@@ -11,11 +11,13 @@ import { PathTemplate } from './path-template.js';
  * The API's routes, in the order in which they are to be matched. A route of the settings that cannot be used stops the
  * start. One of an OpenAPI file is left out with a warning, since the file was written for other readers too.
  * @param served the routes that the role has of its own
+ * @param credentials the headers in which callers send their own, which no route may take as a parameter
  */
 export function endpointsOf(
   settings: GatewaySettings,
   served: readonly Route[],
   warn: (message: string) => void,
+  credentials: readonly string[] = [],
 ): Endpoint[] {
   const { routes, openapi, headers } = settings.http;
   const endpoints: Endpoint[] = [];
@@ -43,7 +45,7 @@ export function endpointsOf(
     }
   }
   if (openapi !== undefined) {
-    const supplied = Object.keys(headers).map((name) => name.toLowerCase());
+    const supplied = [...Object.keys(headers), ...credentials].map((name) => name.toLowerCase());
     const faults = readOpenApi(openapi, supplied).flatMap((described) => {
       const { method, path } = described;
       let template: PathTemplate | undefined;

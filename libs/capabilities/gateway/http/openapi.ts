@@ -2,6 +2,7 @@ import { parseDocument } from 'yaml';
 import { z } from 'zod';
 import { isMapping } from '#config/names';
 import { API_METHODS } from '#config/schema/capabilities/gateway';
+import { IDENTITY_HEADERS } from '#config/schema/capabilities/gateway';
 import { StartupError } from '#config/startup-error';
 import { readTextFile } from '#config/text-file';
 import { parse } from '#protocol/problem';
@@ -103,8 +104,8 @@ function parameterOf(
   const { name, in: place, required: isRequired, style = place === 'query' ? 'form' : 'simple' } = given;
   const header = name.toLowerCase();
   // CGI and its heirs read `_` in a header's name as `-`.
-  if (place === 'header' && (OWN_HEADERS.test(header.replaceAll('_', '-')) || supplied.includes(header)))
-    return undefined;
+  const isOwn = OWN_HEADERS.test(header.replaceAll('_', '-')) || IDENTITY_HEADERS.test(header);
+  if (place === 'header' && (isOwn || supplied.includes(header))) return undefined;
   if (place === 'cookie' && supplied.includes('cookie')) return undefined;
   if (place === 'cookie' || !DELIMITERS.has(style) || given.content !== undefined) {
     if (isRequired || place === 'path')

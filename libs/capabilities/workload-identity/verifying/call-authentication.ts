@@ -1,6 +1,7 @@
-import { type ExecutionContext, Injectable } from '@nestjs/common';
+import { type ExecutionContext, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { Role } from '#config/role';
+import { StartupError } from '#config/startup-error';
 import { Authenticators, unauthenticated } from '#infrastructure/http/access';
 import { readBody } from '#infrastructure/http/body';
 import { argumentsOf, bodyOf, replaceArguments } from '#verifier/arguments';
@@ -13,7 +14,7 @@ import { Operations } from './operations.js';
 
 /** Admits callers to the app's own routes and tools. */
 @Injectable()
-export class CallAuthentication {
+export class CallAuthentication implements OnApplicationBootstrap {
   constructor(
     private readonly checks: CallChecks,
     private readonly operations: Operations,
@@ -25,6 +26,13 @@ export class CallAuthentication {
       challenge: () =>
         unauthenticated(`Bearer resource_metadata="${metadataUrl(role.issuer)}"`, 'this route is for agents'),
     });
+  }
+
+  onApplicationBootstrap(): void {
+    if (this.checks.facts || this.operations.routes.size + this.operations.tools.size === 0) return;
+    throw new StartupError(
+      'the app has operations for agents, so it needs the peers agent-idp and authorization-server',
+    );
   }
 
   private async authenticate(request: Request, context: ExecutionContext): Promise<object> {

@@ -1,16 +1,20 @@
 import type { ServerResponse } from 'node:http';
 import { Inject, Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
+import { standsAlone } from '#config/implied';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { Decisions } from '#infrastructure/monitoring/decisions';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { Readiness } from '#infrastructure/monitoring/readiness';
 import { Peers } from '#infrastructure/peers/peers';
+import { unauthenticated } from '#infrastructure/http/access';
 import type { Refusal } from '#protocol/refusal';
 import { passedHeaders, refusedHeaders } from '#verifier/answer-headers';
 import type { IncomingCall, VerifiedCall, VerifiedCaller } from '#verifier/call';
+import type { Feed } from '#verifier/feed';
 import { offerOf } from '#verifier/offer';
 import type { ResourceFacts } from '#verifier/resource-metadata';
+import type { DecisionStore } from '#verifier/store';
 import { type Describe, type Standing, Verifier } from '#verifier/verifier';
 import { AuditLog } from '../../audit/audit-log.js';
 import { DatabaseStore } from './database-store.js';
@@ -18,8 +22,11 @@ import { DatabaseStore } from './database-store.js';
 /** The role's one verifier, joined to its peers, its database and its monitoring. */
 @Injectable()
 export class CallChecks implements OnApplicationBootstrap, OnApplicationShutdown {
-  readonly facts: ResourceFacts;
-  private readonly verifier: Verifier;
+  readonly store: DecisionStore;
+  /** These three are absent from a role that stands alone, which no agent can call. */
+  readonly facts?: ResourceFacts;
+  readonly feed?: Feed;
+  private readonly verifier?: Verifier;
 
   constructor(
     private readonly decisions: Decisions,
@@ -30,6 +37,8 @@ export class CallChecks implements OnApplicationBootstrap, OnApplicationShutdown
     readiness: Readiness,
     @Inject(LOG) log: Log,
   ) {
+    this.store = new DatabaseStore(role.name, database, audit);
+    if (standsAlone(role)) return;
     const server = peers.one('authorization-server');
     const { oauthClients } = role.capabilities;
     this.facts = {
@@ -47,25 +56,26 @@ export class CallChecks implements OnApplicationBootstrap, OnApplicationShutdown
       trustDomains: peers.keysByTrustDomain(),
       authorizationServer: peers.linkTo(server),
       authorizationServerKeys: peers.keysOf(server),
-      store: new DatabaseStore(role.name, database, audit),
+      store: this.store,
       allowUnboundProofs: this.facts.allowUnboundProofs,
       offer: this.facts.offer,
       onFeedLost: (err) => log.warn({ err }, "the authorization server's feed cannot be read"),
     });
-    readiness.add('authorization-server', () => this.verifier.feed.isCurrent);
+    const feed = (this.feed = this.verifier.feed);
+    readiness.add('authorization-server', () => feed.isCurrent);
   }
 
   onApplicationBootstrap(): void {
-    this.verifier.feed.start();
+    this.feed?.start();
   }
 
-  onApplicationShutdown(): Promise<void> {
-    return this.verifier.close();
+  async onApplicationShutdown(): Promise<void> {
+    await this.verifier?.close();
   }
 
   /** For an answer that goes on and on: whether its caller's token and grant are still good. */
   standingOf(caller: VerifiedCaller): Standing {
-    return this.verifier.standingOf(caller);
+    return this.verifier?.standingOf(caller) ?? 'revoked';
   }
 
   /** Puts a call to the five layers, and sets the headers that go with their answer. It throws a {@link Refusal}. */
@@ -74,6 +84,7 @@ export class CallChecks implements OnApplicationBootstrap, OnApplicationShutdown
     describe: Describe,
     response: ServerResponse,
   ): Promise<VerifiedCall | VerifiedCaller> {
+    if (!this.verifier || !this.facts) throw unauthenticated('Bearer', 'this server takes no calls from agents');
     const start = performance.now();
     let refusal: Refusal | undefined;
     try {

@@ -1,8 +1,11 @@
 import { z } from 'zod';
-import { count, flag, httpUrl, listBy, seconds, secret, section } from '../values.js';
+import { count, flag, httpUrl, listBy, name, seconds, secret, section } from '../values.js';
 import { enabled } from './common.js';
 
 export const API_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] as const;
+
+/** Those that tell an upstream who is calling. CGI and its heirs read `_` in a header's name as `-`. */
+export const IDENTITY_HEADERS = /^(agent[-_]auth[-_].*|x[-_]user[-_]id|x[-_]auth[-_](method|claim[-_].*))$/i;
 
 const upstreamUrl = httpUrl.refine((text) => {
   const url = URL.parse(text);
@@ -15,7 +18,9 @@ const headers = z
       .string()
       .regex(/^[\w-]+$/, 'a header name may hold letters, digits, - and _')
       .refine(
-        (name) => !/^(agent-auth-.*|mcp-.*|content-(type|length)|transfer-encoding|connection)$/i.test(name),
+        (header) =>
+          !IDENTITY_HEADERS.test(header) &&
+          !/^(mcp-.*|content-(type|length)|transfer-encoding|connection)$/i.test(header),
         'the gateway sets this header itself',
       ),
     z
@@ -52,11 +57,16 @@ const mcp = section({
 
 const TEXT_TYPES = ['string', 'number', 'integer', 'boolean', 'array'] as const;
 
+export const queryTypes = z
+  .record(z.string(), z.enum(TEXT_TYPES))
+  .default({})
+  .describe('The type of each query parameter.');
+
 const route = section({
   name: z.string().max(128).describe('The operation: `input.operationType` in policies.'),
   method: z.enum(API_METHODS).default('GET').describe('Its HTTP method.'),
   path: z.string().startsWith('/', 'must start with /').describe('Such as `/orders/{id}`, here and under `url`.'),
-  query: z.record(z.string(), z.enum(TEXT_TYPES)).default({}).describe('The type of each query parameter.'),
+  query: queryTypes,
   body: z
     .record(z.string(), z.enum([...TEXT_TYPES, 'object']))
     .default({})
@@ -71,14 +81,19 @@ const http = section({
   headers: headers.describe('Sent to it with every request, such as its own credential.'),
   openapi: z.string().optional().describe('An OpenAPI 3.0 or 3.1 file, in JSON or YAML, that lists its routes.'),
   routes: listBy('name', route).describe('Its routes, in place of that file or beside it.'),
+  callers: z
+    .array(name)
+    .default([])
+    .describe('The methods under `callers` that its routes take beside agents, in order.'),
 })
   .refine(
     ({ url, openapi, routes }) => url === undefined || openapi !== undefined || routes.length > 0,
     'needs "routes" or "openapi", to say what may be called',
   )
   .refine(
-    ({ url, openapi, routes, headers }) =>
-      url !== undefined || (openapi === undefined && routes.length + Object.keys(headers).length === 0),
+    ({ url, openapi, routes, headers, callers }) =>
+      url !== undefined ||
+      (openapi === undefined && routes.length + callers.length + Object.keys(headers).length === 0),
     'needs the "url" of the API',
   );
 
@@ -100,13 +115,17 @@ const cost = section({
   return currencies.length === ((amount ?? argument) === undefined ? 0 : 1);
 }, 'needs "amount" or "argument", and one of "currency" and "currency-argument"');
 
-const operation = section({
+export const operationFields = {
   title: z.string().max(200).optional().describe("Shown on the consent page, in place of the upstream's own."),
   cost,
   authentication: z.enum(['password', 'second-factor']).optional().describe('The least sign-in behind an approval.'),
   maxSignInAge: seconds.optional().describe('How many seconds before the approval that sign-in may have been.'),
   proof: z.enum(['bearer', 'dpop', 'workload']).optional().describe('The least proof that a caller must give.'),
-});
+  callers: z.array(name).optional().describe('The methods that this route takes, in place of the default ones.'),
+  failOpen: flag.default(false).describe('Lets a caller in with no identity while a key source cannot be reached.'),
+};
+
+const operation = section(operationFields);
 
 export const gateway = section({
   enabled,
@@ -131,4 +150,18 @@ export function namesUpstream({
   http: { url?: string };
 }): boolean {
   return (mcp.command ?? mcp.url ?? http.url) !== undefined;
+}
+
+/** Whether the operation demands a proof or a sign-in, which only a grant can show. */
+export function asksOfGrant({ proof = 'bearer', authentication, maxSignInAge }: OperationSettings): boolean {
+  return proof !== 'bearer' || (authentication ?? maxSignInAge) !== undefined;
+}
+
+export function costsMoney({ cost: { amount, argument } }: OperationSettings): boolean {
+  return (amount ?? argument) !== undefined;
+}
+
+/** The methods that a route takes. The default ones stop short of an operation that is guarded or costs money. */
+export function callersOf(route: OperationSettings | undefined, byDefault: readonly string[]): readonly string[] {
+  return route?.callers ?? (route && (asksOfGrant(route) || costsMoney(route)) ? [] : byDefault);
 }

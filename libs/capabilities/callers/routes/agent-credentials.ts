@@ -1,0 +1,32 @@
+import type { IncomingMessage } from 'node:http';
+import { decodeJwt, decodeProtectedHeader } from 'jose';
+import { AOAT_TYPE } from '#protocol/aoat';
+import { ACCESS_TOKEN_TYPE } from '#protocol/client-token';
+import { DPOP_HEADER } from '#protocol/dpop';
+import { AOAT_HEADER } from '#protocol/proof-layout';
+import { WIT_HEADER, WIT_TYPE } from '#protocol/wit';
+import { WPT_HEADER, WPT_TYPE } from '#protocol/wpt';
+import { hasProof } from '#verifier/credentials';
+
+/** Whether any part of a request is an agent's or an OAuth client's, sound or not. */
+export function hasAgentCredential(request: IncomingMessage): boolean {
+  if ([WIT_HEADER, WPT_HEADER, AOAT_HEADER, DPOP_HEADER].some((name) => name in request.headers)) return true;
+  // `headers` keeps only the first Authorization.
+  return hasProof(request) || (request.headersDistinct.authorization ?? []).some(isAgents);
+}
+
+function isAgents(authorization: string): boolean {
+  const [scheme = '', token = ''] = authorization.split(/ +/);
+  if (/^(DPoP|WPT)$/i.test(scheme)) return true;
+  if (!token.includes('.')) return false;
+  try {
+    const type = String(decodeProtectedHeader(token).typ)
+      .toLowerCase()
+      .replace(/^application\//, '');
+    return (
+      [AOAT_TYPE, WIT_TYPE, WPT_TYPE].includes(type) || (type === ACCESS_TOKEN_TYPE && 'grant' in decodeJwt(token))
+    );
+  } catch {
+    return false;
+  }
+}

@@ -1,3 +1,0 @@
-import type { Parts } from '../../capability.js';
-
-export const ROUTES: Parts = {};
