@@ -6,7 +6,7 @@ import { createVerifier, postgresStore } from 'open-agent-auth/verifier';
 import { z } from 'zod';
 import { createDatabase } from '../support/database';
 import { eventually } from '../support/oaa';
-import { ANYTHING, H, idOf, now, OutsideClient } from '../support/outside-client';
+import { H, idOf, now, OutsideClient } from '../support/outside-client';
 import { serveDemoWith } from '../support/platform';
 
 const OPERATIONS = [
@@ -48,8 +48,11 @@ afterAll(async () => {
   await verifier.close();
 });
 
+// Leaves out the one operation that needs a second factor.
+const EVERYDAY = 'package a\nallow { input.operationType != "close" }';
+
 const budget = (max_amount, limits = {}, more = {}) =>
-  alice.grant({ policy: ANYTHING, limits: { max_amount, currency: 'USD', ...limits }, ...more });
+  alice.grant({ policy: EVERYDAY, limits: { max_amount, currency: 'USD', ...limits }, ...more });
 
 async function outcomes(grant, ...calls) {
   const codes = [];
@@ -122,10 +125,12 @@ describe('the catalogue', () => {
   });
 
   test('lets the page warn of a policy that allows everything, and name what is free and what is out of reach', async () => {
-    const text = await termsOf('true', { max_amount: 5, currency: 'USD' });
+    const proposal = await alice.propose({ policy: 'package a\nallow { true }', limits: { max_amount: 5, currency: 'USD' } });
+    const { next } = await alice.browser.request(proposal.url);
+    const { text } = await alice.browser.visit(`${next}?signed_in`);
     expect(text).toContain('this allows every operation');
     expect(text).toContain('count as free: “See the balance”, “Close the account”.');
-    expect(text).toContain('will refuse these even if you approve: “Close the account”.');
+    expect(text).toContain('To approve this, sign in with a second factor.');
     expect(await outcomes(await budget(5), '/close')).toEqual(['authentication_too_weak']);
   });
 

@@ -4,7 +4,7 @@ import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/cli
 import { Client as OlderClient } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport as OlderTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { eventually } from '../support/oaa';
-import { ANYTHING, OutsideClient, send } from '../support/outside-client';
+import { OutsideClient, send } from '../support/outside-client';
 import { serveDemoWith } from '../support/platform';
 
 export const REVISIONS = ['2025-06-18', '2025-11-25', '2026-07-28'];
@@ -42,6 +42,9 @@ export async function serveGateways(gateways) {
   return { ...platform, urls };
 }
 
+/** `erase` needs a second factor. */
+const ALL_BUT_ERASE = 'package agent\nallow { input.operationType != "erase" }';
+
 export const signIn = (platform, username) => new OutsideClient(platform, username).signIn();
 
 /** A grant of `person` at `resource`, with a `fetch` that proves each request. `grant` may be swapped for another. */
@@ -49,7 +52,7 @@ export async function agentOf(person, resource, options = {}) {
   const there = Object.assign(Object.create(person), { urls: { ...person.urls, shop: resource } });
   const agent = {
     resource,
-    grant: await there.grant({ policy: ANYTHING, ...options }),
+    grant: await there.grant({ policy: ALL_BUT_ERASE, ...options }),
     async headers(target, method, body) {
       return (await there.prepare(agent.grant, target, { method, body })).headers;
     },

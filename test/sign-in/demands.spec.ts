@@ -1,0 +1,77 @@
+import { configFrom } from '#config/load';
+import { demandFor } from '#capabilities/operation-authorization/consent/demands';
+import { demoSettings, set } from '../support/platform';
+
+const PROVIDER = { issuer: 'http://127.0.0.1:9/idp', 'client-id': 'id', 'client-secret': 'secret' };
+const SIGN_IN = {
+  oidc: { staff: PROVIDER, partners: PROVIDER },
+  'consent-only': { 'client-id': 'id', 'client-secret': 'secret' },
+  strength: ['consent-only', 'partners', 'user-idp', 'staff'],
+  resources: {
+    'resource-server': {
+      method: 'partners',
+      operations: {
+        search: { method: 'consent-only' },
+        browse: { method: 'consent-only' },
+        order: { method: 'user-idp', 'max-sign-in-age': 600 },
+        pay: { method: 'staff', authentication: 'second-factor', 'max-sign-in-age': 60 },
+      },
+    },
+  },
+};
+
+function serverWith(signIn) {
+  const settings = demoSettings();
+  set(settings, 'roles.authorization-server.config.sign-in', signIn);
+  return configFrom(settings, {}, { role: 'authorization-server' }).roles[0];
+}
+
+const is = (value, op = '==') => ({ kind: 'compare', path: ['operationType'], op, value });
+const PAY = { method: 'staff', authentication: 'second-factor', maxSignInAge: 60 };
+
+test.each([
+  ["an operation's own method", { alternatives: [[is('search')]] }, { method: 'consent-only' }],
+  ["else its resource's", { alternatives: [[is('other')]] }, { method: 'partners' }],
+  ['else the default', { alternatives: [[is('search')]], resource: 'http://localhost:1' }, { method: 'user-idp' }],
+  ['the strongest of several', { alternatives: [[is('search')], [is('pay')], [is('order')]] }, PAY],
+  ['all there is, for a policy that names none', { alternatives: [[]] }, PAY],
+  ['less what it rules out', { alternatives: [[is('pay', '!=')]] }, { method: 'user-idp', maxSignInAge: 600 }],
+  ['unless another rule lets that in', { alternatives: [[is('pay', '!=')], [is('pay')]] }, PAY],
+  [
+    "the resource's method, where the resource itself wants a password",
+    { operations: [{ name: 'search', authentication: 'password' }] },
+    { method: 'partners', authentication: 'password' },
+  ],
+  [
+    "the shorter of the resource's age and the settings'",
+    { operations: [{ name: 'order', maxSignInAge: 30 }] },
+    { method: 'user-idp', maxSignInAge: 30 },
+  ],
+  [
+    'a level that is not known here',
+    { operations: [{ name: 'pay', authentication: 'retina' }] },
+    { ...PAY, authentication: 'retina' },
+  ],
+  [
+    "a real sign-in for another IdP's user",
+    { operations: [{ name: 'search' }], agentUserIssuer: 'http://localhost:2' },
+    { method: 'partners' },
+  ],
+  ['and for an ordinary client', { operations: [{ name: 'search' }], agentUserIssuer: undefined }, { method: 'partners' }],
+])('a proposal demands %s', (_, reach, demand) => {
+  const usual = { resource: 'http://localhost:8086', operations: [], agentUserIssuer: 'http://localhost:8083' };
+  expect(demandFor(serverWith(SIGN_IN), { ...usual, ...reach })).toEqual(demand);
+});
+
+test.each([
+  [{ default: 'staf' }, 'there is no method "staf"; did you mean staff?'],
+  [{ strength: ['partners', 'staff'] }, 'list them under sign-in.strength'],
+  [{ strength: [...SIGN_IN.strength].reverse() }, 'consent-only can only be the weakest'],
+  [{ 'consent-only': {} }, 'needs the client-id and client-secret'],
+  [{ 'consent-only': { ...SIGN_IN['consent-only'], idp: 'as-user-idp' } }, 'there is no agent user IdP "as-user-idp"'],
+  [{ resources: { shop: { method: 'staff' } } }, 'there is no resource server "shop"'],
+  [{ oidc: { ...SIGN_IN.oidc, 'user-idp': PROVIDER } }, 'the name "user-idp" is taken'],
+  [{ enabled: false }, 'needs the capability sign-in'],
+])('the settings %j are refused', (change, message) => {
+  expect(() => serverWith({ ...SIGN_IN, ...change })).toThrow(message);
+});
