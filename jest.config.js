@@ -18,7 +18,8 @@ export default {
   globalSetup: '<rootDir>/test/support/postgres-start.mjs',
   globalTeardown: '<rootDir>/test/support/postgres-stop.mjs',
   testSequencer: '<rootDir>/test/support/slowest-first.mjs',
-  maxWorkers: 2,
+  // One more than CI has cores, since tests often wait.
+  maxWorkers: 3,
   workerIdleMemoryLimit: '1GB',
   testTimeout: 90_000,
 };

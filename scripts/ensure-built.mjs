@@ -50,7 +50,7 @@ if (process.argv.includes('--install-only')) process.exit(0);
 
 refresh({
   stamp: 'dist/.built',
-  inputs: ['package.json', 'package-lock.json', 'tsconfig.json', ...sources],
+  inputs: ['package.json', 'package-lock.json', 'tsconfig.json', 'tsconfig.build.json', ...sources],
   notice: 'Building...',
   command: 'npx --no nest build',
 });

@@ -8,6 +8,9 @@ import { fileURLToPath } from 'node:url';
 
 export const projectFile = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
+/** `npm test` spares V8's optimiser and young-generation collector, which never pay off in so short a life. */
+const V8_FLAGS = process.execArgv.filter((flag) => /^--(no-opt|min-semi-space-size)/.test(flag));
+
 const running = new Set();
 const folders = [];
 
@@ -30,7 +33,7 @@ export function scratchFile(name, content) {
 
 /** Runs the built command as a process, which is stopped when the test file is done. */
 export function oaa(args, env = {}) {
-  const child = spawn(process.execPath, [projectFile('dist/apps/cli/main.js'), ...args.map(String)], {
+  const child = spawn(process.execPath, [...V8_FLAGS, projectFile('dist/apps/cli/main.js'), ...args.map(String)], {
     env: { ...process.env, ...env },
     cwd: scratch(),
   });
