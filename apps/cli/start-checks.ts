@@ -3,11 +3,13 @@ import { whereWritten } from '#config/binding/validate';
 import type { Inspection } from '#config/check';
 import type { Findings } from '#config/findings';
 import type { Role } from '#config/role';
+import type { SamlBrowserSettings } from '#config/schema/capabilities/saml';
 import { type Path, ROOT } from '#config/shape';
 import { StartupError } from '#config/startup-error';
 import { sslFaults, tlsOptions } from '#infrastructure/edge/tls';
 import { Pages } from '#infrastructure/http/pages';
 import { productionFaults } from '#infrastructure/production-guard';
+import { readPartnership } from '#infrastructure/saml/partnership';
 
 const SSL = ['server', 'ssl'];
 
@@ -25,6 +27,7 @@ export const startChecks: Inspection = ({ document: { server }, roles }, finding
       findings.problemAtStart([ROOT, 'roles', role.name], `will not start, since it is not on loopback: ${fault}`);
     checkTemplates(role, findings);
     checkOpenApi(role, findings);
+    checkSaml(role, findings);
   }
 };
 
@@ -43,6 +46,19 @@ function checkOpenApi(role: Role, findings: Findings): void {
   if (openapi === undefined || enabled === false || role.type !== 'resource-server') return;
   const path = [ROOT, 'roles', role.name, 'config', 'gateway', 'http', 'openapi'];
   attempt(whereWritten(path, findings), findings, () => readOpenApi(openapi, []));
+}
+
+function checkSaml({ name, capabilities, capabilityNames }: Role, findings: Findings): void {
+  for (const [capability, key] of [
+    ['sign-in', 'signIn'],
+    ['callers', 'callers'],
+  ] as const) {
+    if (!capabilityNames.includes(capability)) continue;
+    for (const [method, settings] of Object.entries<SamlBrowserSettings>(capabilities[key].saml)) {
+      const path = [ROOT, 'roles', name, 'config', key, 'saml', method];
+      attempt(whereWritten(path, findings), findings, () => readPartnership(settings));
+    }
+  }
 }
 
 function attempt<Result>(path: Path, findings: Findings, step: () => Result): Result | undefined {

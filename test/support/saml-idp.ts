@@ -3,7 +3,7 @@ import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import samlify from 'samlify';
-import { localhostCertificate } from './certificate.js';
+import { localhostCertificate } from './certificate';
 
 const { IdentityProvider, SamlLib, Utility } = samlify;
 

@@ -31,7 +31,7 @@ export class Browser {
     return `oaa_${hash(this.role.issuer).slice(0, 6)}_${purpose}`;
   }
 
-  cookie(request: Request, purpose: string): string | undefined {
+  cookie(request: Pick<Request, 'headers'>, purpose: string): string | undefined {
     return parseCookies(request.headers.cookie ?? '')[this.hostCookie(purpose)];
   }
 

@@ -16,7 +16,6 @@ export interface SamlIssuer {
   readonly subjectAttribute?: string;
   /** From metadata: where it takes an AuthnRequest by redirect. */
   readonly ssoUrl?: string;
-  readonly wantsSignedRequests?: boolean;
 }
 
 /** Reads the files that the settings name. */
@@ -60,8 +59,7 @@ function readMetadata(path: string, wanted: string | undefined): SamlIssuer {
   if (certificates.length === 0) throw new StartupError(`${path} has no signing certificate`);
   const services = children(descriptor, METADATA, 'SingleSignOnService');
   const service = services.find((each) => attribute(each, 'Binding') === REDIRECT_BINDING);
-  const wantsSignedRequests = ['true', '1'].includes(attribute(descriptor, 'WantAuthnRequestsSigned') ?? '');
-  return { entityId, certificates, ssoUrl: attribute(service, 'Location'), wantsSignedRequests };
+  return { entityId, certificates, ssoUrl: attribute(service, 'Location') };
 }
 
 function identityProvidersIn(path: string): { entityId: string; descriptor: Element }[] {

@@ -89,7 +89,7 @@ export function attribute(element: Element | undefined, name: string): string | 
 
 /** Without the white space of XML around it. Any other space is part of the value. */
 export function textOf(element: Element | undefined): string | undefined {
-  return element && (/[^ \t\r\n](?:.*[^ \t\r\n])?/s.exec(element.textContent ?? '')?.[0] ?? '');
+  return element && (/[^ \t\r\n](?:.*[^ \t\r\n])?/s.exec(element.textContent)?.[0] ?? '');
 }
 
 /** In epoch seconds. A time without a zone is UTC (SAML core §1.3.3). */
