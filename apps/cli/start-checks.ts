@@ -1,3 +1,5 @@
+import { readTrust } from '#capabilities/callers/credentials/certificates/certificate-method';
+import { fixedKey } from '#capabilities/callers/credentials/fixed-key';
 import { readOpenApi } from '#capabilities/gateway/http/openapi';
 import { whereWritten } from '#config/binding/validate';
 import type { Inspection } from '#config/check';
@@ -28,6 +30,7 @@ export const startChecks: Inspection = ({ document: { server }, roles }, finding
     checkTemplates(role, findings);
     checkOpenApi(role, findings);
     checkSaml(role, findings);
+    checkCredentials(role, findings);
   }
 };
 
@@ -61,12 +64,27 @@ function checkSaml({ name, capabilities, capabilityNames }: Role, findings: Find
   }
 }
 
+function checkCredentials(role: Role, findings: Findings): void {
+  const { callers, admin } = role.capabilities;
+  const check = (path: Path, step: (where: string) => unknown): unknown =>
+    attempt(whereWritten([ROOT, 'roles', role.name, 'config', ...path], findings), findings, () => step(''));
+  if (role.type === 'authorization-server' && admin.clientCertificates) {
+    const settings = admin.clientCertificates;
+    check(['admin', 'clientCertificates'], (where) => readTrust(where, settings, role, false));
+  }
+  if (!role.capabilityNames.includes('callers')) return;
+  for (const [name, settings] of Object.entries(callers.jwt))
+    check(['callers', 'jwt', name], (where) => fixedKey(where, settings));
+  for (const [name, settings] of Object.entries(callers.mtls))
+    check(['callers', 'mtls', name], (where) => readTrust(where, settings, role, false));
+}
+
 function attempt<Result>(path: Path, findings: Findings, step: () => Result): Result | undefined {
   try {
     return step();
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;
-    findings.problemAtStart(path, error.message.replace(/^server\.ssl(\.|: )/, ''));
+    findings.problemAtStart(path, error.message.replace(/^(server\.ssl)?(\.|: )/, ''));
     return undefined;
   }
 }

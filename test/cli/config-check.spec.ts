@@ -37,7 +37,7 @@ test('server.ssl settings that can never work are errors', async () => {
   const { code, lines } = await check(`server.ssl.client-auth: need\n${yaml(IDP)}`, '--server.ssl.enabled=true');
   expect([code, lines]).toEqual([
     1,
-    matching(/^error: .*needs either key-store/, /client-auth must be none/, /^2 problems/),
+    matching(/^error: .*needs either key-store/, /need takes trust-certificate/, /^2 problems/),
   ]);
 });
 

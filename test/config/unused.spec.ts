@@ -11,7 +11,7 @@ describe('keys under server that have no effect', () => {
     ['{ ssl: { enabled: false, key-stor: a } }', 'did you mean key-store?'],
     ['{ ssl: { key-store: a, enabledProtocols: [TLSv1.2, TLSv1.3] } }', 'ssl.enabled-protocols: is not applied'],
     ['{ ssl: { key-store: a, ciphers: b } }', 'ssl.ciphers: is not applied'],
-    ['{ ssl: { key-store: a, trust-store: b } }', 'client certificates are not checked'],
+    ['{ ssl: { key-store: a, trust-store: b } }', 'and set trust-certificate'],
     ['{ drain.grace-second: 3 }', 'did you mean grace-seconds?'],
     ['{ servlet.context-path: /app }', 'server.servlet.context-path: is not applied'],
     ['{ tls.key-store: a }', 'did you mean server.ssl.key-store?'],

@@ -54,7 +54,7 @@ test.each([
   [{ ...STORE, 'key-store': 'classpath:absent.p12' }, 'key-store: cannot read absent.p12 (there is no such file)'],
   [{ ...STORE, 'key-store': 'classpath:demo.yml' }, 'key-store is not a PKCS#12 file'],
   [{ ...STORE, 'key-store-type': 'JKS' }, 'key-store-type must be PKCS12'],
-  [{ ...STORE, 'client-auth': 'need' }, 'client-auth must be none'],
+  [{ ...STORE, 'client-auth': 'need' }, 'need takes trust-certificate'],
   [{ ...PEM, certificate: storeFile }, 'is not PEM'],
   [{ ...PEM, 'certificate-private-key': pemOf(newKey()) }, 'is not the key of certificate'],
   [{ ...PEM, 'certificate-private-key': lockedKey }, 'certificate-private-key-password is wrong or missing'],

@@ -1,5 +1,6 @@
 import { REQUEST_APPROVAL_HEADER } from '#protocol/management';
 import { revealLines } from '#protocol/text';
+import { fetchWithCertificate, hasCertificate } from './client-certificate.js';
 import { endpointOf, tokenFor } from './credentials.js';
 import { EXIT, Failure } from './failure.js';
 import { type OutputOptions, show } from './output.js';
@@ -52,13 +53,14 @@ export function showChange<T>(options: OutputOptions, answer: T | Pending, text:
 export class Api {
   private constructor(
     readonly endpoint: string,
-    private readonly token: () => string | Promise<string>,
+    private readonly token: () => string | undefined | Promise<string>,
     private readonly timeout: number,
   ) {}
 
   static open(options: ApiOptions): Api {
     const endpoint = endpointOf(options);
-    return new Api(endpoint, () => tokenFor(endpoint), options.timeout);
+    const needsNoToken = hasCertificate(endpoint) && !process.env.OAA_TOKEN?.trim();
+    return new Api(endpoint, () => (needsNoToken ? undefined : tokenFor(endpoint)), options.timeout);
   }
 
   static withToken(endpoint: string, token: string, { timeout }: ApiOptions): Api {
@@ -115,8 +117,9 @@ export class Api {
     const url = new URL(this.endpoint + target);
     for (const [name, value] of Object.entries(query))
       if (value !== undefined) url.searchParams.set(name, String(value));
+    const token = await this.token();
     const headers = {
-      authorization: `Bearer ${await this.token()}`,
+      ...(token !== undefined && { authorization: `Bearer ${token}` }),
       ...(body && { 'content-type': 'application/json' }),
       ...(asRequest && { [REQUEST_APPROVAL_HEADER]: 'true' }),
     };
@@ -129,8 +132,9 @@ export class Api {
       redirect: 'error',
       signal: stop.signal,
     } as const;
-    const response = await fetch(url, init).catch((error: unknown) => this.unreachable(error));
-    if (!response.ok) throw await refusal(response);
+    const send = hasCertificate(this.endpoint) ? fetchWithCertificate : fetch;
+    const response = await send(url, init).catch((error: unknown) => this.unreachable(error));
+    if (!response.ok) throw await refusal(response, token === undefined ? 'check OAA_CLIENT_CERT' : 'run oaa login');
     if (!timesBody) clearTimeout(deadline);
     return response;
   }
@@ -143,12 +147,12 @@ export class Api {
   }
 }
 
-async function refusal(response: Response): Promise<Failure> {
+async function refusal(response: Response, advice: string): Promise<Failure> {
   const problem = Object(await response.json().catch(() => undefined)) as Record<string, unknown>;
   const detail =
     typeof problem.detail === 'string' ? revealLines(problem.detail) : `the server answered ${response.status}`;
   return new Failure(
-    response.status === 401 ? `${detail}; run oaa login` : detail,
+    response.status === 401 ? `${detail}; ${advice}` : detail,
     EXIT_CODES[response.status],
     problem,
   );

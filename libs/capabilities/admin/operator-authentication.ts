@@ -1,15 +1,18 @@
-import { Injectable, Optional } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import type { Request } from 'express';
 import { z } from 'zod';
 import { Role } from '#config/role';
 import { Authenticators, unauthenticated } from '#infrastructure/http/access';
+import { Hosting } from '#infrastructure/http/hosting';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
+import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { Peers } from '#infrastructure/peers/peers';
 import { ACCESS_TOKEN_TYPE } from '#protocol/client-token';
 import { type KeySource, orFail, type TokenKind, verifyJwt } from '#protocol/jwt';
 import { Problem } from '#protocol/problem';
 import { splitScopes } from '#protocol/scopes';
 import { bearerToken } from '#verifier/credentials';
+import type { OperatorCertificates } from './operator-certificates.js';
 import { ADMIN_SCOPE, forbidden, may, type Operator } from './operator.js';
 import { Operators } from './operators/operators.js';
 
@@ -39,17 +42,23 @@ export function claimsOf({ operatorId, isPerson, groups, roles }: Operator): obj
 const challenge = (): Problem =>
   unauthenticated('Bearer', `this route needs a bearer token with the scope ${ADMIN_SCOPE}`);
 
-/** Recognises operators by an access token for this role, with the scope `admin`, from the authorization server. */
+/**
+ * Recognises operators by an access token for this role, with the scope `admin`, from the authorization server. That
+ * server itself may take a client certificate in its place.
+ */
 @Injectable()
-export class OperatorAuthentication {
+export class OperatorAuthentication implements OnModuleInit {
   private readonly issuers: ReadonlyMap<string, KeySource>;
   private isSessionLive?: (id: string) => Promise<boolean>;
+  private certificates?: OperatorCertificates;
 
   constructor(
     private readonly role: Role,
     keys: RoleKeys,
     peers: Peers,
     authenticators: Authenticators,
+    private readonly hosting: Hosting,
+    @Inject(LOG) private readonly log: Log,
     @Optional() private readonly operators?: Operators,
   ) {
     this.issuers = new Map(
@@ -68,6 +77,14 @@ export class OperatorAuthentication {
     });
   }
 
+  async onModuleInit(): Promise<void> {
+    const settings = this.role.capabilities.admin.clientCertificates;
+    if (!settings || !this.operators) return;
+    const { OperatorCertificates } = await import('./operator-certificates.js');
+    const { role, hosting, log } = this;
+    this.certificates = new OperatorCertificates(settings, { role, hosting, log }, this.operators);
+  }
+
   useSessions(isLive: (id: string) => Promise<boolean>): void {
     this.isSessionLive = isLive;
   }
@@ -80,7 +97,7 @@ export class OperatorAuthentication {
 
   private async identify(request: Request): Promise<Operator | undefined> {
     const token = bearerToken(request);
-    if (!token) return undefined;
+    if (!token) return request.headers.authorization ? undefined : this.certificates?.identify(request);
     const invalid = (detail: string): Problem => unauthenticated('Bearer error="invalid_token"', detail);
     const { sub, aud, scope, person, sid, groups, roles } = await orFail(
       verifyJwt(token, ACCESS_TOKEN, ({ iss }) => this.issuers.get(iss)),

@@ -23,7 +23,7 @@ const PERMISSIONS = new Map<string, readonly Permission[]>([
 ]);
 
 export interface Operator {
-  /** A client's id, or a person's `<IdP issuer>|<sub>`. */
+  /** A client's id, a person's `<IdP issuer>|<sub>`, or `cert:<name>`. */
   readonly operatorId: string;
   readonly isPerson: boolean;
   /** As a person's IdP named them at sign-in. */
@@ -31,6 +31,8 @@ export interface Operator {
   readonly roles: readonly string[];
   /** The sign-in that gave a person their token. */
   readonly session?: string;
+  /** The SHA-256 fingerprint of the client certificate that the operator showed. */
+  readonly certificate?: string;
   /** The second person, while an approved change is carried out. */
   readonly approvedBy?: string;
   /** The emergency access that the operator is acting under. */
@@ -63,6 +65,6 @@ export function forbidden(permission: Permission, resource: string | null): Prob
 }
 
 /** For the details of each audit record of what an operator did. */
-export function attribution({ operatorId, approvedBy, emergency }: Operator): Record<string, string | undefined> {
-  return { operator: operatorId, approvedBy, emergency };
+export function attribution({ operatorId, certificate, approvedBy, emergency }: Operator): Record<string, string | undefined> {
+  return { operator: operatorId, certificate, approvedBy, emergency };
 }

@@ -11,7 +11,7 @@ const NOT_APPLIED: readonly [RegExp, string][] = [
   [/^(enabledprotocols|protocol)$/, "Node's TLS versions are offered; NODE_OPTIONS=--tls-min-v1.3 narrows them"],
   [/^ciphers$/, "Node's ciphers are offered; NODE_OPTIONS=--tls-cipher-list=… sets others"],
   [/^(keyalias|keypassword|keystoreprovider)$/, 'the key store must hold one key, under key-store-password'],
-  [/^trust(store|certificate)/, 'client certificates are not checked'],
+  [/^trust(store|certificate)/, 'put the CAs of client certificates into a PEM file, and set trust-certificate'],
   [/^(bundle|servernamebundles)$/, 'set key-store, or certificate and certificate-private-key'],
 ];
 

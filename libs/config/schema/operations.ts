@@ -27,7 +27,7 @@ export const securitySchema = section({
     path: ['allowCredentials'],
     error: 'cannot be true while allowed-origins holds a bare *',
   }),
-  trustedProxies: z.array(proxy).default([]).describe('Addresses or ranges whose `X-Forwarded-For` is believed.'),
+  trustedProxies: z.array(proxy).default([]).describe('Addresses or ranges whose forwarding headers are believed.'),
   rateLimit: section({
     enabled: flag.default(true).describe('Limits sign-in, registration, PAR, token, workload and operator routes.'),
     requests: count.default(6000).describe('For each client address and route, in one window, at one replica.'),
@@ -66,7 +66,11 @@ export const serverSchema = section({
     certificate: z.string().optional().describe('A PEM file with the certificate chain, in place of a key store.'),
     certificatePrivateKey: secret.optional().describe('A PEM file with its key.'),
     certificatePrivateKeyPassword: secret.optional().describe("That key's password, if it is encrypted."),
-    clientAuth: z.string().optional().describe('Must be `none`: client certificates are not checked.'),
+    clientAuth: z
+      .enum(['none', 'want', 'need'])
+      .optional()
+      .describe('`want` asks clients for a certificate; `need` also turns away those without a trusted one.'),
+    trustCertificate: z.string().optional().describe('A PEM file with the root CAs of client certificates.'),
   }),
   drain: section({
     delaySeconds: wait.default(0).describe('How long a stopping process goes on serving while `/ready` answers 503.'),

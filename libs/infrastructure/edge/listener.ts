@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener, type Server, type ServerResponse } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import type { Socket } from 'node:net';
-import type { SecureContextOptions } from 'node:tls';
+import type { TlsOptions } from 'node:tls';
 import { isLoopback } from '#config/conventions';
 import type { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
@@ -22,7 +22,7 @@ export class Listener {
   private handler: RequestListener = (_request, response) => turnAway(response, unavailable('this server is starting'));
   private keepsAlive = true;
 
-  private constructor(private readonly tls: SecureContextOptions | undefined) {}
+  private constructor(private readonly tls: TlsOptions | undefined) {}
 
   static async open({ name, issuer, port, server: { address, ssl } }: Role): Promise<Listener> {
     const listener = new Listener(tlsOptions(ssl));

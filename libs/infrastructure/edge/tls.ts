@@ -1,8 +1,10 @@
+import { constants } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { createSecureContext, type SecureContextOptions, type TlsOptions } from 'node:tls';
 import type { Server } from '#config/schema/operations';
 import { StartupError } from '#config/startup-error';
+import { readCertificates } from './certificate-files.js';
 
 /** What OpenSSL says, and what that means to an operator. */
 const EXPLANATIONS: readonly [RegExp, string][] = [
@@ -26,16 +28,21 @@ export function sslFaults(ssl: Server['ssl']): string[] {
     keyStore &&
       !/^pkcs#?12$/i.test(keyStoreType) &&
       'key-store-type must be PKCS12; keytool -importkeystore converts other types',
-    clientAuth.toLowerCase() !== 'none' && 'client-auth must be none: check client certificates at a proxy',
+    clientAuth === 'need' && !ssl.trustCertificate && 'client-auth need takes trust-certificate, with the CAs to trust',
+    clientAuth === 'none' && !!ssl.trustCertificate && 'trust-certificate needs client-auth want or need',
   ].filter((fault) => typeof fault === 'string');
 }
 
+export function asksForCertificates(ssl: Server['ssl']): boolean {
+  return isOn(ssl) && (ssl.clientAuth ?? 'none') !== 'none';
+}
+
 /** The certificate and key that `server.ssl` names, checked; nothing if it is off. */
-export function tlsOptions(ssl: Server['ssl']): SecureContextOptions | undefined {
+export function tlsOptions(ssl: Server['ssl']): TlsOptions | undefined {
   if (!isOn(ssl)) return undefined;
   const faults = sslFaults(ssl);
   if (faults.length > 0) throw new StartupError(faults.map((fault) => `server.ssl: ${fault}`).join('\n'));
-  const options = materialOf(ssl);
+  const options = { ...materialOf(ssl), ...clientAuthOf(ssl) };
   try {
     createSecureContext(options);
     return options;
@@ -56,12 +63,29 @@ function materialOf(ssl: Server['ssl']): SecureContextOptions {
   return { cert: read('certificate', certificate), key: read('certificate-private-key', key), passphrase };
 }
 
-function read(setting: string, location: string): Buffer {
-  if (location.includes('-----BEGIN')) return Buffer.from(location);
+function clientAuthOf(ssl: Server['ssl']): TlsOptions {
+  if (!asksForCertificates(ssl)) return {};
+  const trusted = ssl.trustCertificate && readCertificates('server.ssl.trust-certificate', pathOf(ssl.trustCertificate));
+  return {
+    requestCert: true,
+    rejectUnauthorized: ssl.clientAuth === 'need',
+    ca: trusted ? trusted.map(String) : [],
+    // A resumed session has lost the client's intermediates, and a renegotiated one may have another certificate.
+    secureOptions: constants.SSL_OP_NO_TICKET | constants.SSL_OP_NO_RENEGOTIATION,
+  };
+}
+
+function pathOf(location: string): string {
   const name = location.replace(/^classpath:\/?|^file:(\/\/(?=\/))?/, '');
   const inConfig = location.startsWith('classpath:') && !existsSync(name) && existsSync(join('config', name));
+  return inConfig ? join('config', name) : name;
+}
+
+function read(setting: string, location: string): Buffer {
+  if (location.includes('-----BEGIN')) return Buffer.from(location);
+  const name = pathOf(location);
   try {
-    return readFileSync(inConfig ? join('config', name) : name);
+    return readFileSync(name);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     // What was taken for the key's path may be the key itself, in some other encoding.

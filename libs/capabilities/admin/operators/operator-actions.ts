@@ -18,7 +18,7 @@ import { Operators } from './operators.js';
 const ROLE_TOKEN_LIFETIME = 300;
 
 const holder = z.strictObject({
-  id: label(512).min(1).describe('A client id, `<IdP issuer>|<sub>`, or `group:<IdP issuer>|<name>`.'),
+  id: label(512).min(1).describe('A client id, `<IdP issuer>|<sub>`, `group:<IdP issuer>|<name>`, or `cert:<name>`.'),
 });
 
 @Injectable()

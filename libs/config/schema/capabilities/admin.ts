@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { listBy, section } from '../values.js';
+import { certificateCallers } from './caller-credentials.js';
 
 export const operatorRole = z
   .string()
@@ -9,7 +10,7 @@ export const operatorRole = z
   );
 
 const operator = section({
-  id: z.string().describe('A client id, a person as `<IdP issuer>|<sub>`, or `group:<IdP issuer>|<name>`.'),
+  id: z.string().describe('A client id, a person as `<IdP issuer>|<sub>`, `group:<IdP issuer>|<name>`, or `cert:<name>`.'),
   roles: z
     .array(operatorRole)
     .describe('Such as `auditor` or `ops:<resource>`, with the name or issuer of a resource server.'),
@@ -17,4 +18,7 @@ const operator = section({
 
 export const admin = section({
   operators: listBy('id', operator).describe('On an authorization server: operators that the API cannot change.'),
+  clientCertificates: certificateCallers
+    .optional()
+    .describe('On an authorization server: makes the holder of a certificate the operator `cert:<name>`.'),
 });

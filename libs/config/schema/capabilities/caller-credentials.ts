@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { isLoopback } from '../../conventions.js';
-import { httpUrl, listBy, secret, section } from '../values.js';
+import { httpUrl, listBy, seconds, secret, section } from '../values.js';
 
 const PUBLIC_KEY_ALGORITHMS = [
   ...['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'],
@@ -163,7 +163,27 @@ export const basicCallers = section({
   users: listBy('username', basicUser).describe('Those who may call.'),
 }).refine(({ users }) => users.length > 0, { path: ['users'], error: 'must have an entry' });
 
-export const certificateCallers = section({});
+export const isUrl = (location: string): boolean => /^https?:/i.test(location);
+
+export const certificateCallers = section({
+  ca: z.string().min(1).describe('The CAs to trust, with any intermediates that callers leave out: a file, or PEM text.'),
+  header: headerName.optional().describe('Where a trusted proxy puts the certificate; by default it comes from TLS.'),
+  identity: z
+    .enum(['cn', 'san-dns', 'san-uri', 'san-email'])
+    .default('cn')
+    .describe('What names the holder: the common name, or the first alternative name of a kind.'),
+  allowedSubjects: z
+    .array(z.string().regex(/^[\w.]+ *=./, 'must be a whole subject, as in CN=billing,O=Example'))
+    .default([])
+    .describe('Whole subjects. With none here or in `allowed-sans`, every holder is allowed.'),
+  allowedSans: z.array(z.string().min(1)).default([]).describe('DNS names, URIs or email addresses.'),
+  crls: z
+    .array(z.string().refine((at) => !isUrl(at) || URL.parse(at)?.username === '', 'must be a file, or a URL with no user'))
+    .default([])
+    .describe('Files or URLs of revocation lists. With any, each CA of a chain needs a current one.'),
+  crlRefreshSeconds: seconds.default(300).describe('How long a list is used before it is read again.'),
+});
 
 export type ApiKeySettings = z.output<typeof apiKeyCallers>;
+export type CertificateSettings = z.output<typeof certificateCallers>;
 export type BasicSettings = z.output<typeof basicCallers>;

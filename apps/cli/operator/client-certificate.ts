@@ -1,0 +1,48 @@
+import { request } from 'node:https';
+import { Readable } from 'node:stream';
+import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { readTextFile } from '#config/text-file';
+import { EXIT, Failure } from './failure.js';
+
+interface Init {
+  readonly method: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: string;
+  readonly signal: AbortSignal;
+}
+
+export function hasCertificate(endpoint: string): boolean {
+  return Boolean(process.env.OAA_CLIENT_CERT) && endpoint.startsWith('https:');
+}
+
+function certificate(): SecureContextOptions {
+  const { OAA_CLIENT_CERT: cert = '', OAA_CLIENT_KEY: key } = process.env;
+  const read = (given: string): string => (given.includes('-----BEGIN') ? given : readTextFile(given));
+  try {
+    const options = { cert: read(cert), key: read(key || cert) };
+    createSecureContext(options);
+    return options;
+  } catch {
+    // The cause may quote what was taken for a path, which may be the key.
+    const detail = 'OAA_CLIENT_CERT and OAA_CLIENT_KEY must name PEM files with a certificate and its unencrypted key';
+    throw new Failure(detail, EXIT.notPermitted);
+  }
+}
+
+/** Node's own `fetch` cannot show a certificate. This fails as that does, and follows no redirect. */
+export function fetchWithCertificate(url: URL, { body, ...init }: Init): Promise<Response> {
+  const options = { ...init, ...certificate(), agent: false };
+  // Node frames a body by itself only for some methods.
+  if (body !== undefined) options.headers = { ...init.headers, 'content-length': String(Buffer.byteLength(body)) };
+  return new Promise((resolve, reject) => {
+    const sent = request(url, options, (answer) => {
+      const { statusCode: status = 502, headersDistinct } = answer;
+      const headers = Object.entries(headersDistinct).map(([name, all = []]): [string, string] => [name, all.join()]);
+      const isEmpty = [204, 205, 304].includes(status);
+      if (isEmpty) answer.resume();
+      resolve(new Response(isEmpty ? null : (Readable.toWeb(answer) as ReadableStream), { status, headers }));
+    });
+    sent.on('error', (cause) => reject(cause.name === 'AbortError' ? cause : new Error('the request failed', { cause })));
+    sent.end(body);
+  });
+}
