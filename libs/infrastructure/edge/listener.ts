@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener, type Server, type ServerResponse } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import type { Socket } from 'node:net';
-import type { TlsOptions } from 'node:tls';
+import type { TlsOptions, TLSSocket } from 'node:tls';
 import { isLoopback } from '#config/conventions';
 import type { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
@@ -66,6 +66,9 @@ export class Listener {
     server.on('connection', (socket: Socket) =>
       this.sockets.add(socket.once('close', () => this.sockets.delete(socket))),
     );
+    // A certificate with a bad signature leaves an error in OpenSSL's queue, which would cut the connection at its
+    // next read, with no answer. Looking at the certificate clears the queue.
+    if (this.tls?.requestCert) server.on('secureConnection', (socket: TLSSocket) => socket.getPeerCertificate());
     server.on('request', (request, response: ServerResponse) => {
       this.underWay.add(response.once('close', () => this.underWay.delete(response)));
       if (!this.keepsAlive) response.setHeader('Connection', 'close');
