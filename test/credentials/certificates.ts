@@ -7,7 +7,12 @@ import { pass, source, verdict } from './support';
 
 const root = await authority('CN=Root');
 const issuing = await authority('CN=Issuing', root);
-const names = sans(['upn', 'b@corp'], ['dns', 'Billing.example.com'], ['url', 'spiffe://example.com/b'], ['email', 'b@example.com']);
+const names = sans(
+  ['upn', 'b@corp'],
+  ['dns', 'Billing.example.com'],
+  ['url', 'spiffe://example.com/b'],
+  ['email', 'b@example.com'],
+);
 const client = await issue('O=Example\\, Inc., CN=billing', issuing, { extensions: [usage('clientAuth'), names] });
 
 function methodWith(settings = {}, trustedProxies = ['10.0.0.0/8', 'loopback']) {
@@ -25,11 +30,19 @@ describe('certificates in a header', () => {
     ['escaped PEM', shown(client), /^billing$/],
     ['a list of base64', { 'client-cert': `${client.base64},${issuing.base64}` }, /^billing$/],
     ['an escaped list', { 'client-cert': encodeURIComponent(`${client.base64},${issuing.base64}`) }, /^billing$/],
-    ['RFC 9440', { 'client-cert': `:${client.base64}:`, 'client-cert-chain': `:${root.base64}:, :${issuing.base64}:` }, /^billing$/],
+    [
+      'RFC 9440',
+      { 'client-cert': `:${client.base64}:`, 'client-cert-chain': `:${root.base64}:, :${issuing.base64}:` },
+      /^billing$/,
+    ],
     ['empty', { 'client-cert': '' }, /^not mine$/],
     ['no intermediate', { 'client-cert': client.base64 }, /^401 .*not from a trusted CA/],
     ['sent twice', { 'client-cert': [client.base64, client.base64] }, /^401 .*once/],
-    ['two items of RFC 9440', { 'client-cert': `:${client.base64}:, :${issuing.base64}:` }, /^401 .*holds no certificate/],
+    [
+      'two items of RFC 9440',
+      { 'client-cert': `:${client.base64}:, :${issuing.base64}:` },
+      /^401 .*holds no certificate/,
+    ],
     ['a bad escape', { 'client-cert': '%E0%A4%A' }, /^401 .*holds no certificate/],
     ['cut short', { 'client-cert': client.base64.slice(0, 200) }, /^401 .*cannot be read/],
   ])('%s', async (_name, headers, expected) => expect(await verdict(methodWith(), headers)).toMatch(expected));
@@ -53,14 +66,22 @@ describe('chains', () => {
     ['expired', () => issue('CN=a', root, { notAfter: inSeconds(-5) }), 'the client certificate has expired'],
     ['early', () => issue('CN=a', root, { notBefore: inSeconds(600) }), 'not valid yet'],
     ['an expired CA', () => under({ notAfter: inSeconds(-5) }), 'a CA of the client certificate has expired'],
-    ['too long a path', async () => issue('CN=a', await authority('CN=B', await authority('CN=A', root, { extensions: asCa(0) }))), 'path length'],
+    [
+      'too long a path',
+      async () => issue('CN=a', await authority('CN=B', await authority('CN=A', root, { extensions: asCa(0) }))),
+      'path length',
+    ],
     ['a CA for servers', () => under({ extensions: [...asCa(), usage('serverAuth')] }), 'for clientAuth'],
     ['name constraints', () => under({ extensions: [...asCa(), extension('2.5.29.30', false)] }), 'name constraints'],
     ['no usage', () => withExtensions(), 'lacks the extended key usage'],
     ["a server's", () => withExtensions(usage('serverAuth')), 'lacks the extended key usage'],
     ["a CA's", () => withExtensions(...asCa(), usage('clientAuth')), 'is that of a CA'],
     ['a key for encryption', () => withExtensions(usage('clientAuth'), new x509.KeyUsagesExtension(4)), 'may not sign'],
-    ['an unknown extension', () => withExtensions(usage('clientAuth'), extension('1.2.3.4', true)), 'extension 1.2.3.4'],
+    [
+      'an unknown extension',
+      () => withExtensions(usage('clientAuth'), extension('1.2.3.4', true)),
+      'extension 1.2.3.4',
+    ],
     ['SHA-1', () => issue('CN=a', root, { hash: 'SHA-1' }), 'weak'],
     ['a short key', () => issue('CN=a', root, { key: { ...RSA, modulusLength: 1024 } }), 'under 2048 bits'],
     ['no common name', () => issue('O=a', root), 'needs one cn'],
@@ -117,12 +138,14 @@ describe('revocation', () => {
     ['a delta', () => served(crlOf(issuing, [], { extensions: [delta] })), /^503 there is no/],
     ['a 404', () => served(404), /^503 there is no/],
     ['no answer', () => served('cut'), /^outage$/],
-  ])('%s', async (_name, make, expected) => expect(await verdict((await make()).method, shown(client))).toMatch(expected));
+  ])('%s', async (_name, make, expected) =>
+    expect(await verdict((await make()).method, shown(client))).toMatch(expected),
+  );
 
   test('a new list ends a cached certificate, and an older one does not bring it back', async () => {
     const before = await crlOf(issuing);
     const { method, files, asked } = await served(before);
-    for (const _ of [1, 2]) expect(await verdict(method, shown(client))).toBe('billing');
+    for (let n = 0; n < 2; n++) expect(await verdict(method, shown(client))).toBe('billing');
     expect(asked).toHaveLength(1);
     for (const list of [await crlOf(issuing, [client], { thisUpdate: inSeconds(-5) }), before]) {
       files['/crl'] = list;

@@ -36,7 +36,10 @@ async function call(url, { as, body, ...options } = {}) {
 
 describe('a running server', () => {
   beforeAll(async () => {
-    const crls = [scratchFile('root.crl', await crlOf(root)), scratchFile('issuing.crl', await crlOf(issuing, [revoked]))];
+    const crls = [
+      scratchFile('root.crl', await crlOf(root)),
+      scratchFile('issuing.crl', await crlOf(issuing, [revoked])),
+    ];
     const callers = {
       'api-key': { keys: { keys: '${API_KEYS}', holders: [{ name: 'billing', roles: ['a', 'b'] }] } },
       basic: { people: { users: [{ username: 'ann', password: 'pässword', claims: { tier: 'gold' } }] } },
@@ -70,7 +73,10 @@ describe('a running server', () => {
         gate: { type: 'resource-server', issuer: gate, config: { callers } },
       },
     };
-    const file = scratchFile('a.yml', stringify({ server: { ssl: { ...ssl, 'client-auth': 'want' } }, 'open-agent-auth': settings }));
+    const file = scratchFile(
+      'a.yml',
+      stringify({ server: { ssl: { ...ssl, 'client-auth': 'want' } }, 'open-agent-auth': settings }),
+    );
     databaseUrl = await createDatabase();
     running = oaa(['serve', '--config', file, '--data-dir', scratch(), '--database-url', databaseUrl], {
       API_KEYS: 'first-key:billing,second-key:reports',
@@ -108,7 +114,7 @@ describe('a running server', () => {
 
   test('a client that would resume its TLS session is still known by its whole chain', async () => {
     const agent = new Agent();
-    for (const _ of [1, 2, 3]) expect((await call(`${gate}/auth`, { as: deploy, agent })).status).toBe(200);
+    for (let n = 0; n < 3; n++) expect((await call(`${gate}/auth`, { as: deploy, agent })).status).toBe(200);
   });
 
   test("a certificate's token opens another role's management routes, and no caller's route", async () => {
@@ -137,7 +143,10 @@ describe('a running server', () => {
   test('a certificate may ask for a change, but cannot approve one', async () => {
     const headers = { 'request-approval': 'true' };
     const { body } = await call(`${server}/api/v1/operators/someone`, { ...change, as: deploy, headers });
-    const approval = await call(`${server}/api/v1/approvals/${body.approval.id}/approve`, { as: second, method: 'POST' });
+    const approval = await call(`${server}/api/v1/approvals/${body.approval.id}/approve`, {
+      as: second,
+      method: 'POST',
+    });
     expect([approval.status, approval.body.detail]).toEqual([403, 'only a person can approve a change']);
   });
 
@@ -147,7 +156,9 @@ describe('a running server', () => {
       ...{ OAA_CLIENT_CERT: scratchFile('c.pem', deploy.chain), OAA_CLIENT_KEY: scratchFile('k.pem', deploy.key) },
     });
     expect([await command.exited, command.stderr]).toEqual([0, '']);
-    const records = (await query(databaseUrl, 'SELECT body FROM oaa_audit_records')).map(({ body }) => JSON.parse(body));
+    const records = (await query(databaseUrl, 'SELECT body FROM oaa_audit_records')).map(({ body }) =>
+      JSON.parse(body),
+    );
     expect(records.find(({ type }) => type === 'operator.assigned').details).toMatchObject({
       operator: 'cert:deploy',
       certificate: Buffer.from(await deploy.made.getThumbprint('SHA-256')).toString('hex'),
@@ -157,7 +168,9 @@ describe('a running server', () => {
 });
 
 test('client-auth need turns away a connection without a trusted certificate', async () => {
-  const listener = await Listener.open(idpConfig({ issuer: strict }, {}, { ssl: { ...ssl, 'client-auth': 'NEED' } }).roles[0]);
+  const listener = await Listener.open(
+    idpConfig({ issuer: strict }, {}, { ssl: { ...ssl, 'client-auth': 'NEED' } }).roles[0],
+  );
   const outcomes = await Promise.allSettled([deploy, stranger, undefined].map((as) => call(strict, { as })));
   await listener.close();
   expect(outcomes.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'rejected']);

@@ -18,7 +18,10 @@ let serial = 0x7d;
 
 /** A certificate with its key: by default a client's, and self-signed without an `issuer`. */
 export async function issue(subject, issuer, { extensions = [usage('clientAuth')], key, hash, ...rest } = {}) {
-  const keys = await webcrypto.subtle.generateKey(key ?? { name: 'ECDSA', namedCurve: 'P-256' }, true, ['sign', 'verify']);
+  const keys = await webcrypto.subtle.generateKey(key ?? { name: 'ECDSA', namedCurve: 'P-256' }, true, [
+    'sign',
+    'verify',
+  ]);
   const signingKey = (issuer?.keys ?? keys).privateKey;
   const made = await x509.X509CertificateGenerator.create({
     ...{ subject, issuer: issuer?.made.subjectName ?? subject, serialNumber: (serial++).toString(16).padStart(4, '0') },

@@ -7,7 +7,9 @@ import { verdict } from './support';
 export const basic = (text, encoding = 'utf8') => `Basic ${Buffer.from(text, encoding).toString('base64')}`;
 
 describe('API keys', () => {
-  const method = new ApiKeyMethod(apiKeyCallers.parse({ header: 'X-Key', keys: ['old:billing', 'new= : billing', 'k:b'] }));
+  const method = new ApiKeyMethod(
+    apiKeyCallers.parse({ header: 'X-Key', keys: ['old:billing', 'new= : billing', 'k:b'] }),
+  );
 
   test.each([
     [{ 'x-key': 'old' }, 'billing'],
@@ -15,7 +17,10 @@ describe('API keys', () => {
     [{ 'x-key': 'k' }, 'b'],
     [{ 'x-api-key': 'old' }, 'not mine'],
     [{ 'x-key': '' }, 'not mine'],
-    ...['ol', 'OLD', 'old:billing', 'billing', '__proto__'].map((key) => [{ 'x-key': key }, '401 the API key is not known']),
+    ...['ol', 'OLD', 'old:billing', 'billing', '__proto__'].map((key) => [
+      { 'x-key': key },
+      '401 the API key is not known',
+    ]),
     [{ 'x-key': ['old', 'k'] }, '401 send the header X-Key once'],
   ])('%j: %s', async (headers, expected) => expect(await verdict(method, headers)).toBe(expected));
 });

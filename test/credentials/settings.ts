@@ -6,7 +6,10 @@ const LONG = 'hush'.repeat(8);
 
 function check(callers, variables = {}) {
   const role = { issuer: 'http://localhost:8086', config: { callers } };
-  return checkConfig(scratchFile('a.yml', stringify({ 'open-agent-auth': { roles: { 'resource-server': role } } })), variables);
+  return checkConfig(
+    scratchFile('a.yml', stringify({ 'open-agent-auth': { roles: { 'resource-server': role } } })),
+    variables,
+  );
 }
 
 const keys = (value, rest = {}) => ({ 'api-key': { a: { keys: value, ...rest } } });
@@ -15,7 +18,10 @@ const oidc = (settings) => ({ oidc: { o: { issuer: 'https://idp.example', audien
 
 describe('settings', () => {
   test('secrets are masked', () => {
-    const report = check({ ...keys('${KEYS}'), ...user('hush'), jwt: { j: { secret: LONG } } }, { KEYS: 'hush:a, hush2:b' });
+    const report = check(
+      { ...keys('${KEYS}'), ...user('hush'), jwt: { j: { secret: LONG } } },
+      { KEYS: 'hush:a, hush2:b' },
+    );
     expect(report.problems).toEqual([]);
     expect(JSON.stringify(report)).not.toContain('hush');
     expect(JSON.stringify(report)).toContain('"keys":"******"');
@@ -24,7 +30,10 @@ describe('settings', () => {
   test.each([
     [keys(''), 'keys: is required'],
     [keys(','), 'must have an entry'],
-    ...['hush', 'hush:', ':hush', 'hush:a;hush2:b', 'hu sh:a', 'hushé:a'].map((text) => [keys(text), 'must be key:name']),
+    ...['hush', 'hush:', ':hush', 'hush:a;hush2:b', 'hu sh:a', 'hushé:a'].map((text) => [
+      keys(text),
+      'must be key:name',
+    ]),
     [keys('hush:a,hush:b'), 'has a key twice'],
     [keys('hush:a', { holders: [{ name: 'b' }] }), 'has no key'],
     [keys('hush:a', { header: 'X Key' }), 'name of a header'],

@@ -33,9 +33,14 @@ export async function provider() {
 }
 
 const jwt = (settings, userIdps = []) =>
-  new BearerMethod('jwt', new OutsideJwt('j', jwtCallers.parse({ issuer: 'ci', audiences: ['api'], ...settings }), userIdps));
+  new BearerMethod(
+    'jwt',
+    new OutsideJwt('j', jwtCallers.parse({ issuer: 'ci', audiences: ['api'], ...settings }), userIdps),
+  );
 const oidc = (issuer, settings = {}) =>
-  new BearerMethod('oidc', new OutsideJwt('o', oidcCallers.parse({ issuer, audiences: ['api'], ...settings })), ['read']);
+  new BearerMethod('oidc', new OutsideJwt('o', oidcCallers.parse({ issuer, audiences: ['api'], ...settings })), [
+    'read',
+  ]);
 
 describe('JWTs under a fixed key', () => {
   test.each([
@@ -87,7 +92,12 @@ describe('JWTs under a fixed key', () => {
   test.each([
     ['PEM text', pemOf(ec), ec, 'ES256'],
     ['a JWK', JSON.stringify(ec.jwk), ec, 'ES256'],
-    ['a file from Windows', scratchFile('k.pem', Buffer.from(`\ufeff${pemOf(ed).replaceAll('\n', '\r\n')}`, 'utf16le')), ed, 'EdDSA'],
+    [
+      'a file from Windows',
+      scratchFile('k.pem', Buffer.from(`\ufeff${pemOf(ed).replaceAll('\n', '\r\n')}`, 'utf16le')),
+      ed,
+      'EdDSA',
+    ],
   ])('the public key is %s', async (_name, publicKey, { privateKey }, alg) => {
     expect(await verdict(jwt({ publicKey }), await bearer({}, { alg }, privateKey))).toBe('job');
   });

@@ -151,9 +151,5 @@ async function refusal(response: Response, advice: string): Promise<Failure> {
   const problem = Object(await response.json().catch(() => undefined)) as Record<string, unknown>;
   const detail =
     typeof problem.detail === 'string' ? revealLines(problem.detail) : `the server answered ${response.status}`;
-  return new Failure(
-    response.status === 401 ? `${detail}; ${advice}` : detail,
-    EXIT_CODES[response.status],
-    problem,
-  );
+  return new Failure(response.status === 401 ? `${detail}; ${advice}` : detail, EXIT_CODES[response.status], problem);
 }

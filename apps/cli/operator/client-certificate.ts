@@ -42,7 +42,9 @@ export function fetchWithCertificate(url: URL, { body, ...init }: Init): Promise
       if (isEmpty) answer.resume();
       resolve(new Response(isEmpty ? null : (Readable.toWeb(answer) as ReadableStream), { status, headers }));
     });
-    sent.on('error', (cause) => reject(cause.name === 'AbortError' ? cause : new Error('the request failed', { cause })));
+    sent.on('error', (cause) =>
+      reject(cause.name === 'AbortError' ? cause : new Error('the request failed', { cause })),
+    );
     sent.end(body);
   });
 }

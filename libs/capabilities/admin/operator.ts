@@ -65,6 +65,11 @@ export function forbidden(permission: Permission, resource: string | null): Prob
 }
 
 /** For the details of each audit record of what an operator did. */
-export function attribution({ operatorId, certificate, approvedBy, emergency }: Operator): Record<string, string | undefined> {
+export function attribution({
+  operatorId,
+  certificate,
+  approvedBy,
+  emergency,
+}: Operator): Record<string, string | undefined> {
   return { operator: operatorId, certificate, approvedBy, emergency };
 }

@@ -38,6 +38,8 @@ export function readCertificates(setting: string, location: string): X509Certifi
     if (certificates.length === 0) throw new StartupError('holds no certificate in PEM or DER');
     return certificates;
   } catch (error) {
-    throw new StartupError(`${setting}: ${error instanceof StartupError ? error.message : 'holds a damaged certificate'}`);
+    throw new StartupError(
+      `${setting}: ${error instanceof StartupError ? error.message : 'holds a damaged certificate'}`,
+    );
   }
 }

@@ -65,7 +65,8 @@ function materialOf(ssl: Server['ssl']): SecureContextOptions {
 
 function clientAuthOf(ssl: Server['ssl']): TlsOptions {
   if (!asksForCertificates(ssl)) return {};
-  const trusted = ssl.trustCertificate && readCertificates('server.ssl.trust-certificate', pathOf(ssl.trustCertificate));
+  const trusted =
+    ssl.trustCertificate && readCertificates('server.ssl.trust-certificate', pathOf(ssl.trustCertificate));
   return {
     requestCert: true,
     rejectUnauthorized: ssl.clientAuth === 'need',

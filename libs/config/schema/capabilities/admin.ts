@@ -10,7 +10,9 @@ export const operatorRole = z
   );
 
 const operator = section({
-  id: z.string().describe('A client id, a person as `<IdP issuer>|<sub>`, `group:<IdP issuer>|<name>`, or `cert:<name>`.'),
+  id: z
+    .string()
+    .describe('A client id, a person as `<IdP issuer>|<sub>`, `group:<IdP issuer>|<name>`, or `cert:<name>`.'),
   roles: z
     .array(operatorRole)
     .describe('Such as `auditor` or `ops:<resource>`, with the name or issuer of a resource server.'),

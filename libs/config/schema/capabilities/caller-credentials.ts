@@ -166,7 +166,10 @@ export const basicCallers = section({
 export const isUrl = (location: string): boolean => /^https?:/i.test(location);
 
 export const certificateCallers = section({
-  ca: z.string().min(1).describe('The CAs to trust, with any intermediates that callers leave out: a file, or PEM text.'),
+  ca: z
+    .string()
+    .min(1)
+    .describe('The CAs to trust, with any intermediates that callers leave out: a file, or PEM text.'),
   header: headerName.optional().describe('Where a trusted proxy puts the certificate; by default it comes from TLS.'),
   identity: z
     .enum(['cn', 'san-dns', 'san-uri', 'san-email'])
@@ -178,7 +181,9 @@ export const certificateCallers = section({
     .describe('Whole subjects. With none here or in `allowed-sans`, every holder is allowed.'),
   allowedSans: z.array(z.string().min(1)).default([]).describe('DNS names, URIs or email addresses.'),
   crls: z
-    .array(z.string().refine((at) => !isUrl(at) || URL.parse(at)?.username === '', 'must be a file, or a URL with no user'))
+    .array(
+      z.string().refine((at) => !isUrl(at) || URL.parse(at)?.username === '', 'must be a file, or a URL with no user'),
+    )
     .default([])
     .describe('Files or URLs of revocation lists. With any, each CA of a chain needs a current one.'),
   crlRefreshSeconds: seconds.default(300).describe('How long a list is used before it is read again.'),

@@ -66,7 +66,8 @@ export class CertificateMethod implements CallerMethod {
     this.authorities = authorities;
     this.revocations = new Revocations(sources, log);
     // Behind a proxy, a certificate on the connection would be the proxy's own.
-    this.presented = settings.header === undefined ? fromTls : fromHeader(settings.header, role.security.trustedProxies);
+    this.presented =
+      settings.header === undefined ? fromTls : fromHeader(settings.header, role.security.trustedProxies);
   }
 
   async identify(request: IncomingMessage): Promise<CertificateHolder | undefined> {

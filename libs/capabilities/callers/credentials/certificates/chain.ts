@@ -68,7 +68,8 @@ function generalFault(certificate: X509Certificate, isAnchor: boolean): string |
   if (Date.now() < notBefore.getTime()) return 'is not valid yet';
   if (Date.now() > notAfter.getTime()) return 'has expired';
   if (!isAnchor && !isStrong(signatureAlgorithm)) return 'is signed with a weak or unknown algorithm';
-  if ((certificate.publicKey.asymmetricKeyDetails?.modulusLength ?? Infinity) < 2048) return 'has a key under 2048 bits';
+  if ((certificate.publicKey.asymmetricKeyDetails?.modulusLength ?? Infinity) < 2048)
+    return 'has a key under 2048 bits';
   if (extensions.some(({ type }) => type === NAME_CONSTRAINTS)) return 'has name constraints, which are not supported';
   const unknown = extensions.find(({ type, critical }) => critical && !UNDERSTOOD.has(type));
   return unknown && `has the critical extension ${unknown.type}, which is not supported`;
@@ -85,7 +86,8 @@ function clientFault(certificate: X509Certificate): string | undefined {
 
 function authorityFault(certificate: X509Certificate, casBelow: readonly X509Certificate[]): string | undefined {
   const constraints = detailsOf(certificate).getExtension(x509.BasicConstraintsExtension);
-  if (!constraints?.ca || !mayBeUsedFor(certificate, x509.KeyUsageFlags.keyCertSign)) return 'may not issue certificates';
+  if (!constraints?.ca || !mayBeUsedFor(certificate, x509.KeyUsageFlags.keyCertSign))
+    return 'may not issue certificates';
   // RFC 5280 §4.2.1.9: a CA's certificate for its own next key does not count.
   const depth = casBelow.filter(({ subject, issuer }) => subject !== issuer).length;
   if (depth > (constraints.pathLength ?? Infinity)) return 'has more CAs below it than its path length allows';

@@ -16,7 +16,10 @@ export interface CertificateHolder extends Principal {
 const id = label(255).min(1);
 
 /** Who a sound chain shows its holder to be, if the settings allow them. @throws Problem with 401 or 403 */
-export function holderOf(chain: Chain, { identity, allowedSubjects, allowedSans }: CertificateSettings): CertificateHolder {
+export function holderOf(
+  chain: Chain,
+  { identity, allowedSubjects, allowedSans }: CertificateSettings,
+): CertificateHolder {
   const [certificate] = chain;
   const { subjectName, serialNumber } = detailsOf(certificate);
   const sans = sansOf(certificate);
@@ -52,7 +55,8 @@ type Sans = Record<'dns' | 'uri' | 'email', string[]>;
 
 function sansOf(certificate: X509Certificate): Sans {
   const all = detailsOf(certificate).getExtension(x509.SubjectAlternativeNameExtension)?.names.items ?? [];
-  const of = (kind: x509.GeneralNameType): string[] => all.filter(({ type }) => type === kind).map(({ value }) => value);
+  const of = (kind: x509.GeneralNameType): string[] =>
+    all.filter(({ type }) => type === kind).map(({ value }) => value);
   return { dns: of('dns').map((name) => name.toLowerCase()), uri: of('url'), email: of('email') };
 }
 
