@@ -53,6 +53,9 @@ program
   )
   .addOption(new Option('--agent-id <id>', 'the public agent to act as').env('OAA_AGENT_ID').default('oaa-connect'))
   .option('--user-idp <issuer>', 'where to sign in, if the agent IdP names several', httpUrl)
+  .addOption(
+    new Option('--client-secret <secret>', 'for a user IdP that gives desktop apps one').env('OAA_CLIENT_SECRET'),
+  )
   .option('--whole-tool <names>', 'ask for these tools with any arguments, unless they cost money', listOf())
   .option('--uses <count>', 'calls under one approval (default: 1; no limit for a whole tool)', wholeNumber(1, 1e6))
   .option('--expires-in <seconds>', 'how long an approval lasts', wholeNumber(1, 86_400), 3600)

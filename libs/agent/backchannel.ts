@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { decodeJwt } from 'jose';
 import * as openid from 'openid-client';
 import { epochSeconds } from '#protocol/time';
 import { AgentError, toAgentError } from './agent-error.js';
 import type { BackchannelRequest, PendingBackchannel } from './authorization.js';
-import { type Proposal, signProposal } from './proposal.js';
+import { type Proposal, signProposal, userIdOf } from './proposal.js';
 
 const GRANT_TYPE = 'urn:openid:params:grant-type:ciba';
 
@@ -16,11 +15,11 @@ export async function startBackchannel(
   proposal: Proposal,
   { bindingMessage, answerWithin }: BackchannelRequest,
 ): Promise<PendingBackchannel> {
-  const { idToken, issuer, clientId, workload, calls } = proposal;
+  const { issuer, clientId, workload, calls } = proposal;
   const request = await signProposal(proposal, {
     nbf: epochSeconds(),
     scope: 'openid',
-    login_hint: decodeJwt(idToken).sub,
+    login_hint: userIdOf(proposal),
     binding_message: bindingMessage,
     requested_expiry: answerWithin,
   });

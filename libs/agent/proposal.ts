@@ -41,13 +41,19 @@ function isTemplate(policy: object): policy is { readonly id: string } {
   return 'id' in policy && !('operation' in policy);
 }
 
+/** The user's id as the agent IdP read it. That is the ID token's `sub`, unless each client is given another. */
+export function userIdOf({ workload, idToken }: Proposal): string {
+  const { issuedTo } = decodeJwt<{ agent_identity?: { issuedTo?: string } }>(workload.wit).agent_identity ?? {};
+  return issuedTo?.slice(issuedTo.indexOf('|') + 1) ?? decodeJwt(idToken).sub ?? '';
+}
+
 /** The request object, with the `members` that its way of asking adds. */
 export async function signProposal(proposal: Proposal, members: JWTPayload): Promise<string> {
   const { issuer, idToken, resource, policy, prompt, limits, workload, clientId } = proposal;
   const { channel, language, deviceFingerprint, ...agent } = proposal.context ?? {};
   const signer = new Signer(workload.privateKey);
   const credential =
-    prompt && (await promptCredential(signer, decodeJwt(idToken).sub ?? '', prompt, { channel, deviceFingerprint }));
+    prompt && (await promptCredential(signer, userIdOf(proposal), prompt, { channel, deviceFingerprint }));
   const claims = {
     ...members,
     iss: clientId,

@@ -1,6 +1,7 @@
 import type { CapabilityName, RoleType } from './composition.js';
 import type { Capabilities } from './schema/capabilities.js';
 import type { Infrastructures } from './schema/infrastructures.js';
+import type { OidcProvider } from './schema/oidc-provider.js';
 import type { Monitoring, Security, Server } from './schema/operations.js';
 
 /** Paths at a peer that are not where they would be by default or by its metadata. */
@@ -15,6 +16,10 @@ export interface Peer {
   readonly issuer: string;
   readonly displayName: string;
   readonly jwksEndpoint: string;
+  /** Its metadata says where its keys are, and `jwksEndpoint` serves only if it has none. */
+  readonly discoversKeys?: boolean;
+  /** For a user IdP that is none of the roles. */
+  readonly provider?: OidcProvider;
   readonly endpoints: PeerEndpoints;
   /** For an agent IdP: the one domain whose workloads it may vouch for. */
   readonly trustDomain: string;

@@ -1,7 +1,8 @@
 import * as openid from 'openid-client';
+import { isLoopback } from '#config/conventions';
 import type { PeerEndpoints } from '#config/role';
 import { unavailable } from '#protocol/problem';
-import { boundedFetch, type Transport } from './bounded-fetch.js';
+import { boundedFetch, type Bounds, type Transport } from './bounded-fetch.js';
 
 const CACHE_MS = 300_000;
 
@@ -59,6 +60,8 @@ export class OAuthServer {
       this.cached = { metadata: { ...published, ...this.overrides }, until: Date.now() + CACHE_MS };
       return this.cached.metadata;
     } catch (error) {
+      if ((Object((error as Error).cause) as { attribute?: unknown }).attribute === 'issuer')
+        throw unavailable(`the metadata at ${this.issuer} names another issuer; even a last "/" must match`, error);
       throw unavailable(`${this.issuer} did not give its OAuth metadata; is it running?`, error);
     }
   }
@@ -68,6 +71,16 @@ export class OAuthServer {
     configuration[openid.customFetch] = this.fetch;
     for (const allow of this.insecure()) allow(configuration);
     return configuration;
+  }
+
+  /** Fetches its key set, from where its metadata says. */
+  async fetchKeys(init?: RequestInit, bounds?: Bounds): Promise<Response> {
+    const { jwks_uri: url = '' } = await this.metadata();
+    const { protocol, origin } = URL.canParse(url) ? new URL(url) : { protocol: '', origin: '' };
+    const isAsSafe =
+      origin === new URL(this.issuer).origin || (protocol === 'http:' && [url, this.issuer].every(isLoopback));
+    if (protocol !== 'https:' && !isAsSafe) throw unavailable(`the metadata of ${this.issuer} has no https jwks_uri`);
+    return this.send(url, init, bounds);
   }
 
   private async discover(algorithm: 'oidc' | 'oauth2'): Promise<openid.ServerMetadata> {

@@ -16,7 +16,7 @@ export class Consent {
     private readonly grants: HeldGrants,
     private readonly options: ConnectOptions,
   ) {
-    this.questions = new Questions(options.agentId, grants);
+    this.questions = new Questions(options, grants);
   }
 
   /** Gives a question in place of a grant if the client must first be told to show its link and call again. */

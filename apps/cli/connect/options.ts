@@ -1,6 +1,7 @@
 export interface ConnectOptions {
   readonly trust?: readonly string[];
   readonly agentId: string;
+  readonly clientSecret?: string;
   readonly userIdp?: string;
   readonly wholeTool?: readonly string[];
   readonly uses?: number;

@@ -6,7 +6,7 @@ import type { Terms } from './calls.js';
 import type { HeldGrants } from './held-grants.js';
 import { listenOnLoopback, type Reply } from './loopback.js';
 import type { Description } from './target.js';
-import { type Approval, type Leg, startTrip } from './trip.js';
+import { type Approval, type Identity, type Leg, startTrip } from './trip.js';
 
 const ANSWER_WITHIN_MS = 600_000;
 const MAX_OPEN = 20;
@@ -46,7 +46,7 @@ export class Questions {
   private readonly legs = new LRUCache<string, { question: Question; leg: Leg }>({ max: 10 * MAX_OPEN });
 
   constructor(
-    private readonly agentId: string,
+    private readonly identity: Identity,
     private readonly grants: HeldGrants,
   ) {}
 
@@ -75,7 +75,7 @@ export class Questions {
     if (url.pathname !== '/callback') {
       const question = this.byTerms.find(({ link, isOpen }) => isOpen && link === url.origin + url.pathname);
       if (!question) return OVER;
-      return this.follow(question, startTrip(question.target, question.terms, this.agentId, `${url.origin}/callback`));
+      return this.follow(question, startTrip(question.target, question.terms, this.identity, `${url.origin}/callback`));
     }
     const state = url.searchParams.get('state') ?? '';
     const { question, leg } = this.legs.get(state) ?? {};

@@ -3,7 +3,10 @@ import { AgentClient } from '#agent/agent-client';
 import type { Grant } from '#agent/authorization';
 import { OAuthServer } from '#outbound/oauth-server';
 import type { Terms } from './calls.js';
+import type { ConnectOptions } from './options.js';
 import type { Description } from './target.js';
+
+export type Identity = Pick<ConnectOptions, 'agentId' | 'clientSecret'>;
 
 /** A grant, with the client that can use and revoke it. */
 export interface Approval {
@@ -22,12 +25,20 @@ export interface Leg {
  * The browser's way through sign-in and consent. Each trip signs in, which shows no page while the IdP's session lasts,
  * so no ID token need be kept. openid-client checks `state` and `iss` (RFC 9207) on both legs.
  */
-export async function startTrip(target: Description, terms: Terms, agentId: string, redirectUri: string): Promise<Leg> {
+export async function startTrip(
+  target: Description,
+  terms: Terms,
+  { agentId, clientSecret }: Identity,
+  redirectUri: string,
+): Promise<Leg> {
   const { agentIdp, workloadEndpoint, authorizationServer, resource } = target;
   const context = { client: 'oaa connect', channel: 'mcp' };
   const agent = new AgentClient({ agentId, agentIdp, workloadEndpoint, authorizationServer, redirectUri, context });
 
-  const idp = await new OAuthServer(target.userIdp).client(agentId, openid.None());
+  const idp = await new OAuthServer(target.userIdp).client(
+    target.clientIds?.[agentId] ?? agentId,
+    clientSecret ? openid.ClientSecretPost(clientSecret) : openid.None(),
+  );
   const checks = {
     expectedState: openid.randomState(),
     expectedNonce: openid.randomNonce(),

@@ -9,6 +9,8 @@ export interface Servers {
   readonly agentIdp: string;
   readonly workloadEndpoint: string;
   readonly userIdp: string;
+  /** By agent id, where that is not its id at the user IdP too. */
+  readonly clientIds?: Readonly<Record<string, string>>;
   readonly authorizationServer: string;
 }
 
@@ -45,7 +47,8 @@ export async function trustedServers(
     throw new AgentError('untrusted_server', `${agentIdp} takes sign-ins only from: ${shown(userIdps) || 'nowhere'}`);
   }
   if (isLocal && ![userIdp, workloadEndpoint].every(isLoopback)) throw needTrust();
-  return { agentIdp, workloadEndpoint, userIdp, authorizationServer };
+  const clientIds = metadata.user_identity_client_ids?.[userIdp];
+  return { agentIdp, workloadEndpoint, userIdp, clientIds, authorizationServer };
 }
 
 /** As parsed, so that a look-alike host shows as what it is. */

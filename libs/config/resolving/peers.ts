@@ -3,7 +3,8 @@ import { typeIn } from '../conventions.js';
 import type { Findings } from '../findings.js';
 import type { Peer, PeerEndpoints } from '../role.js';
 import type { Infrastructures } from '../schema/infrastructures.js';
-import type { RoleSettings, Settings } from '../schema/settings.js';
+import { type OidcProvider, presetIssuer, providerFields } from '../schema/oidc-provider.js';
+import type { PeerSettings, RoleSettings, Settings } from '../schema/settings.js';
 import { ROOT } from '../shape.js';
 
 const JWKS_PATH = '/.well-known/jwks.json';
@@ -31,7 +32,8 @@ export function peersOf(settings: Settings, findings: Findings): Peer[] {
     if (consumer?.enabled === false && !role?.enabled) return [];
     const keys = consumer?.enabled ? consumer : undefined;
     const jwksEndpoint = peer?.jwksEndpoint ?? keys?.jwksEndpoint;
-    const issuer = peer?.issuer ?? keys?.issuer ?? role?.issuer ?? (jwksEndpoint && issuerOf(jwksEndpoint));
+    const issuer =
+      (peer && presetIssuer(peer)) ?? keys?.issuer ?? role?.issuer ?? (jwksEndpoint && issuerOf(jwksEndpoint));
     const type = peer?.type ?? keys?.type ?? role?.type ?? typeIn(name);
     if (!issuer && (peer ?? keys))
       findings.problem([...(peer ? [ROOT, 'peers'] : CONSUMERS), name, 'issuer'], 'is required; add it');
@@ -43,6 +45,7 @@ export function peersOf(settings: Settings, findings: Findings): Peer[] {
     const { jwks, ...endpoints } = serviceEndpoints(name, settings.infrastructures, findings);
     const jwksPath = jwks ?? (own ? (provider.endpoint ?? provider.path) : JWKS_PATH);
     const issueWit = own?.config.workloadIdentity.endpoints.workload.issue;
+    const outside = providerOf({ name, type, issuer }, peer, own !== undefined, findings);
     return [
       {
         name,
@@ -50,6 +53,7 @@ export function peersOf(settings: Settings, findings: Findings): Peer[] {
         issuer: own?.issuer ?? issuer,
         displayName: peer?.displayName ?? role?.displayName ?? new URL(issuer).host,
         jwksEndpoint: jwksEndpoint ?? issuer.replace(/\/$/, '') + jwksPath,
+        ...(outside && { provider: outside, discoversKeys: (jwksEndpoint ?? jwks) === undefined }),
         endpoints: { ...(own && partsOf(type, own).includes('agent-idp') && { issueWit }), ...endpoints },
         trustDomain: peer?.trustDomain ?? settings.infrastructures.trustDomain,
         trustEmail: peer?.trustEmail ?? own?.trustEmail ?? false,
@@ -64,6 +68,23 @@ export function peersOf(settings: Settings, findings: Findings): Peer[] {
     return parts.filter((type) => !peers.some((other) => other.type === type)).map((type) => ({ ...peer, type }));
   });
   return [...peers, ...standIns];
+}
+
+/** Nothing, unless the peer is a user IdP and none of the roles. */
+function providerOf(
+  { name, type, issuer }: Pick<Peer, 'name' | 'type' | 'issuer'>,
+  peer: PeerSettings | undefined,
+  isRole: boolean,
+  findings: Findings,
+): OidcProvider | undefined {
+  const given = Object.entries(peer ?? {}).filter(([key]) => key in providerFields || key === 'clientIds');
+  const isOutside = !isRole && (type === 'agent-user-idp' || type === 'as-user-idp');
+  for (const [key] of given) {
+    const at = [ROOT, 'peers', name, key];
+    if (!isOutside) findings.problem(at, 'is only for a user IdP that is not among the roles; remove it');
+    else if (key === 'clientIds' && type !== 'agent-user-idp') findings.problem(at, 'is only for an agent-user-idp');
+  }
+  return isOutside ? { ...Object.fromEntries(given), issuer } : undefined;
 }
 
 /** A peer of which only the issuer is known. */
@@ -86,7 +107,8 @@ export function peerAt(type: RoleType, issuer: string, infrastructures: Infrastr
 export function withShorthands({ infrastructures, peers: listed }: Settings, peers: readonly Peer[]): Infrastructures {
   const consumers = new Map(Object.entries(infrastructures.jwks.consumers));
   const services = new Map(Object.entries(infrastructures.serviceDiscovery.services));
-  for (const { name, type, issuer, jwksEndpoint } of peers.toReversed()) {
+  for (const { name, type, issuer, ...peer } of peers.toReversed()) {
+    const jwksEndpoint = peer.discoversKeys && peer.provider?.preset ? undefined : peer.jwksEndpoint;
     const [consumer, service] = [consumers.get(name), services.get(name)];
     const isListed = Object.hasOwn(listed, name);
     if (isListed || consumer?.enabled) consumers.set(name, { enabled: true, ...consumer, issuer, jwksEndpoint, type });

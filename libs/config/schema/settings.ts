@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { CAPABILITY_NAMES, ROLE_TYPES } from '../composition.js';
 import { capabilitiesSchema } from './capabilities.js';
 import { infrastructuresSchema } from './infrastructures.js';
+import { checkProvider, providerFields } from './oidc-provider.js';
 import { monitoringSchema, securitySchema, serverSchema } from './operations.js';
 import { flag, httpUrl, issuerUrl, name, port, section, trustDomain } from './values.js';
 
@@ -26,11 +27,18 @@ const role = section({
 });
 
 const peer = section({
-  issuer: httpUrl.optional().describe('Needed unless a role or a JWKS consumer of this name has one.'),
+  issuer: httpUrl.optional().describe('Needed unless its preset, or a role or JWKS consumer of this name, has one.'),
   ...party,
-  jwksEndpoint: httpUrl.optional().describe('By default `/.well-known/jwks.json` under the issuer.'),
+  jwksEndpoint: httpUrl
+    .optional()
+    .describe("By default what a user IdP's metadata says, or else `/.well-known/jwks.json` under the issuer."),
   trustDomain: trustDomain.optional().describe('For an agent IdP: the domain that it vouches for; by default ours.'),
-});
+  ...providerFields,
+  clientIds: z
+    .record(z.string(), z.string().min(1))
+    .optional()
+    .describe('For an agent-user-idp: by agent id, the client id that an agent has there, if that is another.'),
+}).superRefine(checkProvider);
 
 const settingsSchema = section({
   enabled: flag.default(true).describe('`false` disables every role.'),
@@ -53,3 +61,4 @@ export const documentSchema = section({ openAgentAuth: settingsSchema, server: s
 export type Document = z.output<typeof documentSchema>;
 export type Settings = Document['openAgentAuth'];
 export type RoleSettings = z.output<typeof role>;
+export type PeerSettings = z.output<typeof peer>;

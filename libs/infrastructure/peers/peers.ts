@@ -4,6 +4,8 @@ import type { RoleType } from '#config/composition';
 import { StartupError } from '#config/startup-error';
 import type { Transport } from '#outbound/bounded-fetch';
 import { type RemoteKeys, remoteKeys } from '#outbound/key-sources';
+import { OAuthServer } from '#outbound/oauth-server';
+import type { IdpKeys } from '#protocol/id-token';
 import type { KeySource } from '#protocol/jwt';
 import { PEER_TOKEN_TYPE, peerClaims } from '#protocol/peer';
 import { PeerLink } from '#verifier/peer-link';
@@ -11,6 +13,8 @@ import { RoleKeys } from '../keys/role-keys.js';
 import { LOG, type Log } from '../monitoring/log.js';
 import { pinned, strayVerificationKeys } from './pinned-keys.js';
 import { Services } from './services.js';
+
+const DISCOVERY_BOUNDS = { timeoutMs: 3000 };
 
 /** Whom this role trusts, and how it reaches them. Trust comes from configuration alone, never from a token. */
 @Injectable()
@@ -29,7 +33,9 @@ export class Peers implements OnApplicationBootstrap {
     for (const name of strayVerificationKeys(this.role)) {
       this.log.warn(`the key "${name}" is not used: its jwks-consumer is not among this role's peers`);
     }
-    for (const [{ name }, keys] of this.keySources) {
+    for (const [{ name, provider }, keys] of this.keySources) {
+      // Somebody else's service is not called until a person needs it.
+      if (provider?.preset) continue;
       keys.prefetch().catch((err: unknown) => this.log.debug({ err, peer: name }, "a peer's keys are not there yet"));
     }
   }
@@ -62,13 +68,13 @@ export class Peers implements OnApplicationBootstrap {
     return this.services.keyTransportTo(peer);
   }
 
-  keysOf(peer: Peer): KeySource {
-    const keys = this.keySources.get(peer) ?? remoteKeys(peer.jwksEndpoint, this.keyTransportTo(peer));
+  keysOf(peer: Peer): IdpKeys {
+    const keys = this.keySources.get(peer) ?? this.remoteKeysOf(peer);
     this.keySources.set(peer, keys);
-    return pinned(keys, this.role, peer);
+    return Object.assign(pinned(keys, this.role, peer), { provider: peer.provider });
   }
 
-  keysByIssuer(type: RoleType): ReadonlyMap<string, KeySource> {
+  keysByIssuer(type: RoleType): ReadonlyMap<string, IdpKeys> {
     return new Map(this.some(type).map((peer) => [peer.issuer, this.keysOf(peer)]));
   }
 
@@ -83,5 +89,15 @@ export class Peers implements OnApplicationBootstrap {
     const token = (aud: string): Promise<string> =>
       this.roleKeys.signJwt(PEER_TOKEN_TYPE, peerClaims(this.role.issuer, aud));
     return new PeerLink(peer.issuer, token, this.transportTo(peer));
+  }
+
+  private remoteKeysOf(peer: Peer): RemoteKeys {
+    const send = this.keyTransportTo(peer);
+    if (!peer.discoversKeys) return remoteKeys(peer.jwksEndpoint, send);
+    const server = new OAuthServer(peer.issuer, { send: (url, init) => send(url, init, DISCOVERY_BOUNDS) });
+    return remoteKeys(peer.issuer, async (_issuer, init, bounds) => {
+      const hasMetadata = peer.provider?.preset ?? (await server.metadata().catch(() => undefined));
+      return hasMetadata ? server.fetchKeys(init, bounds) : send(peer.jwksEndpoint, init, bounds);
+    });
   }
 }

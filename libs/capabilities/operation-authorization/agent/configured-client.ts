@@ -49,7 +49,9 @@ export function agentClientFactory(
       deviceFingerprint: context.defaultDeviceFingerprint,
     },
   };
-  return ({ clientId, clientSecret }) => new AgentClient({ ...options, agentId: clientId, agentSecret: clientSecret });
+  const { agentId, agentSecret } = role.capabilities.oauth2Client;
+  return ({ clientId, clientSecret }) =>
+    new AgentClient({ ...options, agentId: agentId ?? clientId, agentSecret: agentSecret ?? clientSecret });
 }
 
 /** Goes through service discovery only if that may move the resource, since its answers come whole and cannot stream. */

@@ -15,10 +15,19 @@ export class AgentIdpMetadataController {
   @Access('anyone')
   metadata(): AgentIdpMetadata {
     const { issuer, capabilities } = this.role;
+    const idps = this.peers.all('agent-user-idp');
+    // An agent with a secret was set up by someone, who can tell it its client id too.
+    const mayBePublic = ([id]: [string, string]): boolean =>
+      !capabilities.workloadIdentity.agents.some((agent) => agent.agentId === id && !agent.public);
+    const clientIds = idps.flatMap(({ issuer, provider }) => {
+      const ids = Object.entries(provider?.clientIds ?? {}).filter(mayBePublic);
+      return ids.length > 0 ? [[issuer, Object.fromEntries(ids)] as const] : [];
+    });
     return {
       issuer,
       workload_endpoint: issuer + capabilities.workloadIdentity.endpoints.workload.issue,
-      user_identity_issuers: this.peers.all('agent-user-idp').map((idp) => idp.issuer),
+      user_identity_issuers: idps.map((idp) => idp.issuer),
+      ...(clientIds.length > 0 && { user_identity_client_ids: Object.fromEntries(clientIds) }),
     };
   }
 }

@@ -4,8 +4,10 @@ import { at, enabled } from './common.js';
 
 export const oauth2Client = section({
   enabled,
-  clientId: z.string().optional().describe("This role's id at its user IdP, and an agent's at the agent IdP too."),
+  clientId: z.string().optional().describe("This role's id at its user IdP."),
   clientSecret: secret.optional().describe('The secret that goes with `client-id`.'),
+  agentId: z.string().optional().describe("An agent's id at the agent IdP; by default `client-id`."),
+  agentSecret: secret.optional().describe('The secret that goes with `agent-id`.'),
   redirectUri: redirectUri.optional().describe('By default the issuer with the callback endpoint.'),
   authentication: section({
     enabled: flag.default(true).describe('Whether the two lists of patterns apply.'),
@@ -29,4 +31,7 @@ export const oauth2Client = section({
     clientId: z.string().optional().describe('The older place of `client-id`.'),
     clientSecret: secret.optional().describe('The older place of `client-secret`.'),
   }),
+}).refine(({ agentId, agentSecret }) => (agentId === undefined) === (agentSecret === undefined), {
+  path: ['agentSecret'],
+  error: 'and agent-id go together; give both or neither',
 });

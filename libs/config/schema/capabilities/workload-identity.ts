@@ -7,7 +7,7 @@ export const ON_THE_DEVICE =
   /^(http:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?([/?]|$)|[a-z][a-z\d+-]*(\.[a-z\d+-]+)+:)/i;
 
 const presetAgent = section({
-  agentId: z.string().describe('Also its client id at the agent-user-idp.'),
+  agentId: z.string().describe('Also its client id at the agent-user-idp, unless that peer has `client-ids`.'),
   agentSecret: secret.optional().describe('For HTTP Basic at the agent IdP. Required unless the agent is public.'),
   public: flag
     .default(false)
