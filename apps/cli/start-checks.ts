@@ -4,6 +4,7 @@ import { readOpenApi } from '#capabilities/gateway/http/openapi';
 import { whereWritten } from '#config/binding/validate';
 import type { Inspection } from '#config/check';
 import type { Findings } from '#config/findings';
+import { impliedCapabilities } from '#config/implied';
 import type { Role } from '#config/role';
 import type { SamlBrowserSettings } from '#config/schema/capabilities/saml';
 import { type Path, ROOT } from '#config/shape';
@@ -51,12 +52,12 @@ function checkOpenApi(role: Role, findings: Findings): void {
   attempt(whereWritten(path, findings), findings, () => readOpenApi(openapi, []));
 }
 
-function checkSaml({ name, capabilities, capabilityNames }: Role, findings: Findings): void {
+function checkSaml({ name, type, capabilities }: Role, findings: Findings): void {
   for (const [capability, key] of [
     ['sign-in', 'signIn'],
     ['callers', 'callers'],
   ] as const) {
-    if (!capabilityNames.includes(capability)) continue;
+    if (!impliedCapabilities(type, capabilities).includes(capability)) continue;
     for (const [method, settings] of Object.entries<SamlBrowserSettings>(capabilities[key].saml)) {
       const path = [ROOT, 'roles', name, 'config', key, 'saml', method];
       attempt(whereWritten(path, findings), findings, () => readPartnership(settings));

@@ -1,5 +1,4 @@
 import { faultsOf, launchChrome } from '../support/chrome';
-import { eventually } from '../support/oaa';
 import { inSeconds, SAML } from '../support/saml-idp';
 import { json } from './partner';
 
@@ -70,19 +69,24 @@ export function callers(world) {
   });
 
   it("refuses no session, a made-up one, and another method's", async () => {
-    const { cookie } = await session({ attributes: { uid: 'u1' } }, 'brief');
-    const given = ['', cookie.replace(/saml_brief=[^;]*/, 'saml_staff=x'), cookie.replace('saml_brief', 'saml_staff')];
+    const { cookie } = await session({ attributes: { uid: 'u1' } }, 'byUid');
+    const given = ['', cookie.replace(/saml_byUid=[^;]*/, 'saml_staff=x'), cookie.replace('saml_byUid', 'saml_staff')];
     for (const each of given) expect((await call(each, json)).status).toBe(401);
   });
 
-  it('ends a session with the first of its own lifetime and SessionNotOnOrAfter', async () => {
-    const ask = async (path, { cookie }) =>
-      (await fetch(at('/auth'), { headers: { cookie, 'x-forwarded-method': 'GET', 'x-forwarded-uri': path } })).status;
-    const cut = await session({ sessionNotOnOrAfter: inSeconds(3) });
-    expect(await ask('/', cut)).toBe(200);
-    const brief = await session({ attributes: { uid: 'u1' }, sessionNotOnOrAfter: inSeconds(3600) }, 'brief');
-    expect(await ask('/brief', brief)).toBe(200);
-    await eventually(async () => (await ask('/', cut)) === 401 && (await ask('/brief', brief)) === 401);
+  it.each([
+    ['its own lifetime', 7200, 1800],
+    ['SessionNotOnOrAfter', 600, 600],
+  ])('ends a session with %s, if that comes first', async (_name, granted, expected) => {
+    const rows = () => world.platform.sql(`SELECT id, expires_at FROM oaa_sealed_records WHERE role = 'portal'`);
+    const earlier = new Set((await rows()).map(({ id }) => id));
+    const start = Date.now();
+    const { cookie } = await session({ sessionNotOnOrAfter: inSeconds(granted) });
+    const [{ id, expires_at }] = (await rows()).filter((row) => !earlier.has(row.id));
+    expect(Math.round((expires_at - start) / 60_000)).toBe(expected / 60);
+    expect((await call(cookie)).status).toBe(200);
+    await world.platform.sql(`UPDATE oaa_sealed_records SET expires_at = now() - interval '1 s' WHERE id = $1`, [id]);
+    expect((await call(cookie)).status).toBe(401);
   });
 
   it('forgets a session at sign-out, which only our own form can ask for', async () => {
@@ -99,7 +103,7 @@ export function callers(world) {
     ['no value', [], 400],
     ['two values', ['u1', 'u2'], 400],
   ])('answers a subject attribute with %s', async (_name, uid, status) => {
-    const trip = await world.partners.brief.begin(at('/auth/saml/brief/login'));
+    const trip = await world.partners.byUid.begin(at('/auth/saml/byUid/login'));
     const answer = trip.answer({ format: `${SAML}:nameid-format:transient`, attributes: { uid } });
     expect((await trip.post(answer)).status).toBe(status);
   });

@@ -85,11 +85,16 @@ beforeAll(async () => {
         },
         callers: {
           saml: {
-            staff: { metadata, 'sso-url': `${outsideUrl}/sso`, claims: { groups: 'memberOf' } },
-            brief: { metadata, 'subject-attribute': 'uid', 'session-seconds': 3 },
+            staff: {
+              metadata,
+              'sso-url': `${outsideUrl}/sso`,
+              claims: { groups: 'memberOf' },
+              'session-seconds': 1800,
+            },
+            byUid: { metadata, 'subject-attribute': 'uid' },
           },
           claims: ['groups'],
-          'forward-auth': { callers: ['staff'], routes: [{ name: 'brief', path: '/brief', callers: ['brief'] }] },
+          'forward-auth': { callers: ['staff'] },
         },
       },
     },
@@ -97,7 +102,7 @@ beforeAll(async () => {
   }));
   for (const name of ['corp', 'keyed'])
     world.partners[name] = await partnerOf(idp, `${world.platform.server}/login/saml/${name}`);
-  for (const name of ['staff', 'brief'])
+  for (const name of ['staff', 'byUid'])
     world.partners[name] = await partnerOf(idp, `${world.portal}/auth/saml/${name}`);
 });
 
@@ -106,4 +111,4 @@ afterAll(() => outside.close());
 describe('a SAML response', () => responses(world));
 describe('signing in by SAML', () => signIn(world));
 describe('a SAML session at a resource server', () => callers(world));
-describe('the settings of SAML', () => settings(world));
+describe('SAML settings and bare assertions', () => settings(world));

@@ -1,11 +1,13 @@
+import { checkConfig } from '#config/check';
 import { configFrom } from '#config/load';
 import { samlSignIn } from '#config/schema/capabilities/saml';
 import { personOf } from '#capabilities/sign-in/saml/person';
 import { checkBearerAssertion } from '#infrastructure/saml/bearer-assertion';
 import { samlIssuer } from '#infrastructure/saml/issuer';
 import { readPartnership } from '#infrastructure/saml/partnership';
+import { startChecks } from '../../dist/apps/cli/start-checks.js';
 import { scratchFile } from '../support/oaa';
-import { SAML } from '../support/saml-idp';
+import { inSeconds, SAML } from '../support/saml-idp';
 
 export function settings({ idp, stranger }) {
   const file = (content) => scratchFile('file', content);
@@ -46,6 +48,31 @@ export function settings({ idp, stranger }) {
     ],
   ])('will not start with %s', (_name, given, message) => {
     expect(() => read(given())).toThrow(message);
+  });
+
+  it('has `oaa config check` read the files', () => {
+    const config = { callers: { saml: { staff: { metadata: idp.certificateFile } } } };
+    const roles = { portal: { type: 'resource-server', issuer: 'http://localhost:1', config } };
+    const path = scratchFile('oaa.yml', JSON.stringify({ 'open-agent-auth': { roles } }));
+    expect(checkConfig(path, {}, {}, startChecks).warnings).toEqual([expect.stringMatching(/staff.*not well-formed/)]);
+  });
+
+  it.each([
+    ['no signature', (fields) => idp.unsigned(fields), 'is not signed'],
+    ['an unknown issuer', (fields) => stranger.assertion(fields), 'not trusted'],
+    ["another's key", (fields) => stranger.assertion({ ...fields, issuer: idp.entityId }), 'does not verify'],
+    ['the Recipient of a sign-in', (fields) => idp.assertion({ ...fields, recipient: 'acs' }), 'Recipient'],
+    ['an end that is past', (fields) => idp.assertion({ ...fields, notOnOrAfter: inSeconds(-40) }), 'expired'],
+    [
+      'no end at all',
+      (fields) =>
+        idp.sign(idp.unsigned({ ...fields, notOnOrAfter: null }).replace(/<saml:SubjectConfirmationData.*Data>/, '')),
+      'no NotOnOrAfter',
+    ],
+  ])('refuses a bare assertion with %s', (_name, make, message) => {
+    const token = Buffer.from(make({ audience: 'us', recipient: 'token' })).toString('base64url');
+    const issuers = [read({ metadata: idp.metadataFile }).idp];
+    expect(() => checkBearerAssertion(token, issuers, { audiences: ['us'], recipient: 'token' })).toThrow(message);
   });
 
   it('reads metadata in UTF-16, and finds an IdP among several', () => {
