@@ -1,7 +1,9 @@
 import { useDemo } from '../support/demo';
+import { OPTIONAL_LIBRARIES, watcher } from '../support/watch';
 import { agentOf, clientOf, connect, MODERN, olderClient, REVISIONS, signIn } from './support';
 
-const demo = useDemo();
+const watched = watcher();
+const demo = useDemo({ env: watched.env });
 let alice;
 beforeAll(async () => (alice = await signIn(demo, 'alice')));
 
@@ -27,4 +29,10 @@ test('a header that names another tool than the body does nothing, and uses noth
       headers: { 'mcp-protocol-version': MODERN, 'mcp-method': 'tools/call', 'mcp-name': name },
     });
   expect([(await call('purchase_product')).status, (await call('add_to_cart')).status]).toEqual([400, 200]);
+});
+
+test('a deployment that configures no outside identity system has by now loaded none', () => {
+  expect(watched.loaded(/node_modules\/oidc-provider\//)).not.toEqual([]);
+  expect(watched.loaded(/libs\/(capabilities\/(callers|sign-in|token-exchange)|infrastructure\/saml)\//)).toEqual([]);
+  expect(watched.loaded(OPTIONAL_LIBRARIES)).toEqual([]);
 });
