@@ -1,14 +1,16 @@
 import { readTrust } from '#capabilities/callers/credentials/certificates/certificate-method';
 import { fixedKey } from '#capabilities/callers/credentials/fixed-key';
+import { ForwardRoute } from '#capabilities/callers/routes/forward-route';
 import { readOpenApi } from '#capabilities/gateway/http/openapi';
 import { whereWritten } from '#config/binding/validate';
 import type { Inspection } from '#config/check';
 import type { Findings } from '#config/findings';
-import { impliedCapabilities } from '#config/implied';
+import { allCapabilities } from '#config/implied';
 import type { Role } from '#config/role';
 import type { SamlBrowserSettings } from '#config/schema/capabilities/saml';
 import { type Path, ROOT } from '#config/shape';
 import { StartupError } from '#config/startup-error';
+import { readTextFile } from '#config/text-file';
 import { sslFaults, tlsOptions } from '#infrastructure/edge/tls';
 import { Pages } from '#infrastructure/http/pages';
 import { productionFaults } from '#infrastructure/production-guard';
@@ -32,6 +34,7 @@ export const startChecks: Inspection = ({ document: { server }, roles }, finding
     checkOpenApi(role, findings);
     checkSaml(role, findings);
     checkCredentials(role, findings);
+    checkCallerRoutes(role, findings);
   }
 };
 
@@ -52,12 +55,13 @@ function checkOpenApi(role: Role, findings: Findings): void {
   attempt(whereWritten(path, findings), findings, () => readOpenApi(openapi, []));
 }
 
-function checkSaml({ name, type, capabilities }: Role, findings: Findings): void {
+function checkSaml(role: Role, findings: Findings): void {
+  const { name, capabilities } = role;
   for (const [capability, key] of [
     ['sign-in', 'signIn'],
     ['callers', 'callers'],
   ] as const) {
-    if (!impliedCapabilities(type, capabilities).includes(capability)) continue;
+    if (!allCapabilities(role).includes(capability)) continue;
     for (const [method, settings] of Object.entries<SamlBrowserSettings>(capabilities[key].saml)) {
       const path = [ROOT, 'roles', name, 'config', key, 'saml', method];
       attempt(whereWritten(path, findings), findings, () => readPartnership(settings));
@@ -73,11 +77,20 @@ function checkCredentials(role: Role, findings: Findings): void {
     const settings = admin.clientCertificates;
     check(['admin', 'clientCertificates'], (where) => readTrust(where, settings, role, false));
   }
-  if (!role.capabilityNames.includes('callers')) return;
+  if (!allCapabilities(role).includes('callers')) return;
   for (const [name, settings] of Object.entries(callers.jwt))
     check(['callers', 'jwt', name], (where) => fixedKey(where, settings));
   for (const [name, settings] of Object.entries(callers.mtls))
     check(['callers', 'mtls', name], (where) => readTrust(where, settings, role, false));
+}
+
+function checkCallerRoutes(role: Role, findings: Findings): void {
+  if (!allCapabilities(role).includes('callers')) return;
+  const { policies, forwardAuth } = role.capabilities.callers;
+  const at = (...path: Path): Path => whereWritten([ROOT, 'roles', role.name, 'config', 'callers', ...path], findings);
+  for (const file of policies) attempt(at('policies'), findings, () => readTextFile(file));
+  for (const [index, route] of forwardAuth.routes.entries())
+    attempt(at('forwardAuth', 'routes', index), findings, () => new ForwardRoute(route, role.capabilities));
 }
 
 function attempt<Result>(path: Path, findings: Findings, step: () => Result): Result | undefined {

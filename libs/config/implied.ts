@@ -18,6 +18,15 @@ export function impliedCapabilities(type: RoleType, capabilities: Capabilities):
   return candidates.filter(([, holder, isSetUp]) => holder === type && isSetUp).map(([name]) => name);
 }
 
+/** Those that a role needs, lists or has by its settings. */
+export function allCapabilities({
+  type,
+  capabilityNames,
+  capabilities,
+}: Pick<Role, 'type' | 'capabilityNames' | 'capabilities'>): CapabilityName[] {
+  return [...new Set([...capabilityNames, ...impliedCapabilities(type, capabilities)])];
+}
+
 /** Whether a resource server is there only for callers that are not agents, and so runs with no peers. */
 export function standsAlone({ type, capabilities, peers }: Pick<Role, 'type' | 'capabilities' | 'peers'>): boolean {
   const { callers, gateway, oauthClients } = capabilities;

@@ -1,4 +1,5 @@
 import { isLoopback } from '#config/conventions';
+import { allCapabilities } from '#config/implied';
 import { camelCase, isMapping, kebabCase } from '#config/names';
 import type { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
@@ -25,9 +26,10 @@ export function guardProduction(roles: readonly Role[]): void {
   }
 }
 
-export function productionFaults({ issuer, security, infrastructures, capabilities, capabilityNames }: Role): string[] {
+export function productionFaults(role: Role): string[] {
+  const { issuer, security, infrastructures, capabilities } = role;
   if (isLoopback(issuer)) return [];
-  const used = new Set(capabilityNames.map(camelCase));
+  const used = new Set(allCapabilities(role).map(camelCase));
   const settings = Object.entries(capabilities).flatMap(([name, value]) =>
     used.has(name) ? leavesOf(value, kebabCase(name)) : [],
   );

@@ -12,6 +12,6 @@ export function grantEnded(): Problem {
   return new Problem(
     403,
     'grant_ended',
-    'the grant or credential ended, or this server stopped, before the answer was complete',
+    'the grant ended, the credential expired, or this server stopped, before the answer was complete',
   );
 }

@@ -47,4 +47,11 @@ export function checkCallers({ name: role, capabilities: { callers, gateway } }:
   const { callers: byDefault, routes } = callers.forwardAuth;
   checkNames(['callers', 'forwardAuth'], byDefault);
   routes.forEach((route, index) => checkRoute(['callers', 'forwardAuth', 'routes', index], route, byDefault));
+  for (const name of new Set([...byDefault, ...routes.flatMap((route) => route.callers ?? [])])) {
+    if (Object.hasOwn(callers.mtls, name) && callers.mtls[name]?.header === undefined)
+      refuse(
+        ['callers', 'mtls', name],
+        "needs a header to serve forward auth, where the certificate from TLS is the proxy's",
+      );
+  }
 }

@@ -31,7 +31,7 @@ export class ForwardRoute {
       const route = configuredRoute({ name, method: 'GET', path: path || '/', query, body: {} });
       this.endpoint = new Endpoint(route, { ...gateway, operations: { [name]: settings } });
     } catch (error) {
-      throw new StartupError(`callers.forward-auth.routes: "${name}" cannot be used: ${(error as Error).message}`);
+      throw new StartupError(`the forward-auth route "${name}" cannot be used: ${(error as Error).message}`);
     }
   }
 

@@ -52,7 +52,7 @@ export class ApiGateway implements OnModuleDestroy {
   /** By now the role's own routes are in the table, where they come first. */
   start(): void {
     const { gateway, callers } = this.role.capabilities;
-    const credentials = Object.values(callers.apiKey).map(({ header }) => header);
+    const credentials = Object.values({ ...callers.apiKey, ...callers.mtls }).flatMap(({ header }) => header ?? []);
     for (const endpoint of endpointsOf(gateway, this.routes.list(), (fault) => this.log.warn(fault), credentials)) {
       const route: Route = { method: endpoint.method, path: endpoint.template.pattern, access: ['workload'] };
       this.routes.addMounted([route]);

@@ -9,7 +9,8 @@ const forwardRoute = section({
   name: z.string().max(128).describe('The operation: `input.operationType` in policies.'),
   path: z
     .string()
-    .startsWith('/', 'must start with /').refine((path) => !path.includes('//'), 'must hold no //')
+    .startsWith('/', 'must start with /')
+    .refine((path) => !path.includes('//'), 'must hold no //')
     .describe('Such as `/orders/{id}`, or `/admin/**` for all under it.'),
   methods: z
     .array(z.string().regex(/^[A-Z][A-Z-]*$/, 'must be an HTTP method in capitals'))
