@@ -105,6 +105,12 @@ describe('a running server', () => {
     ['nothing', () => ({}), 401, 'no credential'],
     ['an unknown key', () => ({ headers: { 'x-api-key': 'third-key' } }), 401, 'not known'],
     ['too few scopes', async () => ({ headers: await idp.token({ scope: 'write' }) }), 403, 'lacks the scope read'],
+    [
+      'a forgery under our own issuer',
+      async () => ({ headers: await idp.token({ iss: server, aud: gate }) }),
+      401,
+      'signature',
+    ],
     ['a revoked certificate', () => ({ as: revoked }), 401, 'revoked'],
     ["another CA's certificate", () => ({ as: stranger }), 401, 'not from a trusted CA'],
   ])('/auth refuses %s', async (_name, options, status, reason) => {

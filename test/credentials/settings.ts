@@ -1,5 +1,6 @@
 import { stringify } from 'yaml';
 import { checkConfig } from '#config/check';
+import { startChecks } from '../../dist/apps/cli/start-checks.js';
 import { scratchFile } from '../support/oaa';
 
 const LONG = 'hush'.repeat(8);
@@ -9,6 +10,8 @@ function check(callers, variables = {}) {
   return checkConfig(
     scratchFile('a.yml', stringify({ 'open-agent-auth': { roles: { 'resource-server': role } } })),
     variables,
+    {},
+    startChecks,
   );
 }
 
@@ -25,6 +28,15 @@ describe('settings', () => {
     expect(report.problems).toEqual([]);
     expect(JSON.stringify(report)).not.toContain('hush');
     expect(JSON.stringify(report)).toContain('"keys":"******"');
+  });
+
+  test('a check of the settings finds what would stop the start', () => {
+    const { warnings, stopsStart } = check({
+      jwt: { j: { 'public-key': 'absent.pem' } },
+      mtls: { m: { ca: 'a.pem' } },
+    });
+    expect(stopsStart).toBe(true);
+    expect(warnings.join()).toMatch(/jwt\.j: public-key: cannot read absent\.pem.*mtls\.m: needs either/);
   });
 
   test.each([
