@@ -11,6 +11,7 @@ import './certificates';
 import { authority, crlOf, issue, sans, usage } from './pki';
 import { basic } from './secrets';
 import './settings';
+import { source } from './support';
 import { bearer, provider, SECRET } from './tokens';
 
 const base = await freePortBase();
@@ -25,6 +26,7 @@ const stranger = await issue('CN=deploy', await authority('CN=Root'));
 const caFile = scratchFile('ca.pem', root.pem);
 const ssl = { certificate: host.pem, 'certificate-private-key': host.key, 'trust-certificate': caFile };
 const idp = await provider();
+const upstream = await source({ '/orders': { orders: [] } });
 let databaseUrl, running;
 
 async function call(url, { as, body, ...options } = {}) {
@@ -50,8 +52,9 @@ describe('a running server', () => {
       },
       mtls: { direct: { ca: caFile, crls }, proxied: { ca: caFile, header: 'X-Client-Cert' } },
       claims: ['roles', 'tier', 'subject'],
-      'forward-auth': { callers: ['keys', 'people', 'ci', 'ours', 'idp', 'proxied', 'direct'] },
+      'forward-auth': { callers: ['keys', 'people', 'ci', 'ours', 'idp', 'proxied'] },
     };
+    const http = { url: upstream.url, routes: [{ name: 'orders', path: '/orders' }], callers: ['direct'] };
     const operators = [
       { id: 'cert:deploy', roles: ['platform-admin'] },
       { id: 'cert:second', roles: ['platform-admin'] },
@@ -70,7 +73,7 @@ describe('a running server', () => {
             'oauth2-client': { 'client-id': 'server', 'client-secret': SECRET },
           },
         },
-        gate: { type: 'resource-server', issuer: gate, config: { callers } },
+        gate: { type: 'resource-server', issuer: gate, config: { callers, gateway: { http } } },
       },
     };
     const file = scratchFile(
@@ -91,9 +94,12 @@ describe('a running server', () => {
     ['basic', () => ({ headers: { authorization: basic('ann:pässword') } }), 'ann', { 'x-auth-claim-tier': 'gold' }],
     ['jwt', async () => ({ headers: await bearer() }), 'job', {}],
     ['oidc', async () => ({ headers: await idp.token() }), 'job', {}],
-    ['mtls', () => ({ as: deploy }), 'deploy', { 'x-auth-claim-subject': 'CN=deploy' }],
-    ['mtls', () => ({ as: deploy, maxVersion: 'TLSv1.2' }), 'deploy', {}],
-    ['mtls', () => ({ headers: { 'x-client-cert': encodeURIComponent(reader.chain) } }), 'reader', {}],
+    [
+      'mtls',
+      () => ({ headers: { 'x-client-cert': encodeURIComponent(reader.chain) } }),
+      'reader',
+      { 'x-auth-claim-subject': 'CN=reader' },
+    ],
   ])('/auth admits by %s', async (method, options, id, claims) => {
     expect(await call(`${gate}/auth`, await options())).toMatchObject({
       status: 200,
@@ -111,16 +117,25 @@ describe('a running server', () => {
       401,
       'signature',
     ],
-    ['a revoked certificate', () => ({ as: revoked }), 401, 'revoked'],
-    ["another CA's certificate", () => ({ as: stranger }), 401, 'not from a trusted CA'],
+    ['a certificate that is only on the connection', () => ({ as: deploy }), 401, 'no credential'],
   ])('/auth refuses %s', async (_name, options, status, reason) => {
     const detail = expect.stringContaining(reason);
     expect(await call(`${gate}/auth`, await options())).toMatchObject({ status, body: { detail } });
   });
 
+  test.each([
+    ['a sound certificate', { as: deploy }, { orders: [] }],
+    ['the same in TLS 1.2', { as: deploy, maxVersion: 'TLSv1.2' }, { orders: [] }],
+    ['none', {}, { status: 401 }],
+    ['a revoked one', { as: revoked }, { status: 401, detail: 'the client certificate is revoked' }],
+    ["another CA's", { as: stranger }, { status: 401, detail: 'the client certificate is not from a trusted CA' }],
+  ])('the gateway over TLS, with %s', async (_name, options, body) => {
+    expect((await call(`${gate}/orders`, options)).body).toMatchObject(body);
+  });
+
   test('a client that would resume its TLS session is still known by its whole chain', async () => {
     const agent = new Agent();
-    for (let n = 0; n < 3; n++) expect((await call(`${gate}/auth`, { as: deploy, agent })).status).toBe(200);
+    for (let n = 0; n < 3; n++) expect((await call(`${gate}/orders`, { as: deploy, agent })).status).toBe(200);
   });
 
   test("a certificate's token opens another role's management routes, and no caller's route", async () => {
