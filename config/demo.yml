@@ -15,6 +15,8 @@ open-agent-auth:
         button-text: Sign in
         show-demo-users: true
         demo-users: alice:password123;bob:password123
+      second-factors:
+        enabled: true
     # MCP and OAuth clients that know nothing of workload identity can use the shop too.
     oauth-clients:
       enabled: true

@@ -4,6 +4,7 @@ import { oauth2ServerStorage } from '#capabilities/oauth2-server/storage';
 import { emergencyStorage } from '#capabilities/operation-authorization/emergencies/storage';
 import { policyStorage } from '#capabilities/operation-authorization/policies/storage';
 import { operationAuthorizationStorage } from '#capabilities/operation-authorization/storage';
+import { secondFactorStorage } from '#capabilities/user-authentication/factors/storage';
 import { userAuthenticationStorage } from '#capabilities/user-authentication/storage';
 import { workloadIdentityStorage } from '#capabilities/workload-identity/storage';
 import type { Storage } from '#infrastructure/database/storage';
@@ -15,6 +16,7 @@ export const PLATFORM_STORAGE: readonly Storage[] = [
   auditStorage,
   oauth2ServerStorage,
   userAuthenticationStorage,
+  secondFactorStorage,
   workloadIdentityStorage,
   operationAuthorizationStorage,
   policyStorage,

@@ -61,6 +61,12 @@ function addUser(program: Command): void {
     .argument(...USER)
     .addHelpText('after', PASSWORD_HELP)
     .action(async (user: string, options: RoleOptions) => (await users()).setPassword(user, options));
+  add('factors', "list a user's second factors")
+    .argument(...USER)
+    .action(async (user: string, options: RoleOptions) => (await users()).factors(user, options));
+  add('reset-factors', "remove a user's second factors and recovery codes")
+    .argument(...USER)
+    .action(async (user: string, options: RoleOptions) => (await users()).resetFactors(user, options));
   for (const [verb, text] of [
     ['disable', 'stop a user from signing in, and revoke their grants'],
     ['enable', 'let a user sign in again'],

@@ -1,6 +1,6 @@
 import { type Api, path } from './api.js';
 import { Failure } from './failure.js';
-import { cell, fields, show } from './output.js';
+import { cell, fields, show, table } from './output.js';
 import { showList } from './pages.js';
 import { readPassword } from './password.js';
 import { apiOf, revoking, type RoleListOptions, type RoleOptions } from './roles.js';
@@ -87,6 +87,20 @@ export async function setPassword(named: string, options: RoleOptions): Promise<
     () =>
       `${cell(user.id)} has the new password. To end their grants and operator sign-ins too, disable and enable them.`,
   );
+}
+
+export async function factors(named: string, options: RoleOptions): Promise<void> {
+  const { api, user, at } = await find(named, options);
+  const view = await api.json<{ factors: Record<string, unknown>[]; recoveryCodes: number }>('GET', `${at}/factors`);
+  const columns = { kind: 'kind', name: 'name', added: 'createdAt', 'last used': 'usedAt' };
+  const list = table(view.factors, columns, `${cell(user.id)} has no second factor.`);
+  show(options, view, () => `${list}\n\nRecovery codes left: ${view.recoveryCodes}`);
+}
+
+export async function resetFactors(named: string, options: RoleOptions): Promise<void> {
+  const { api, user, at } = await find(named, options);
+  const answer = await api.json('DELETE', `${at}/factors`);
+  show(options, answer, () => `${cell(user.id)} has no second factor now, and signs in by password alone.`);
 }
 
 export async function change(

@@ -1,6 +1,6 @@
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { type Request, type Response, Router } from 'express';
-import { type Configuration, errors, type Interaction, type InteractionResults, Provider } from 'oidc-provider';
+import { type Configuration, errors, type Interaction, type InteractionResults, Provider, type Session } from 'oidc-provider';
 import { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
 import { isMapping } from '#config/names';
@@ -80,13 +80,26 @@ export class OAuth2Server implements OnModuleInit {
     return new TypeOrmAdapter(this.role.name, model, this.database.getRepository(ArtifactRow), this.masterKey);
   }
 
-  /** Signs a browser in outside any authorization request, in a new session. */
-  async startSession(request: Request, response: Response, login: { accountId: string; amr: string[] }): Promise<void> {
-    const { provider } = this;
-    const ctx = provider.createContext(this.asAtIssuer(request), response);
-    await (await provider.Session.get(ctx)).destroy();
-    const session = new provider.Session();
-    session.loginAccount(login);
+  /** The browser's session, which has no account if nobody is signed in. */
+  session(request: Request, response: Response): Promise<Session> {
+    return this.provider.Session.get(this.provider.createContext(this.asAtIssuer(request), response));
+  }
+
+  /** Signs a browser in outside any authorization request, under a new id. The same person's tokens live on. */
+  async startSession(
+    request: Request,
+    response: Response,
+    { ts: loginTs, ...login }: { accountId: string; amr: string[]; acr: string; ts: number },
+  ): Promise<void> {
+    const ctx = this.provider.createContext(this.asAtIssuer(request), response);
+    let session = await this.session(request, response);
+    if (session.accountId === login.accountId) {
+      session.resetIdentifier();
+    } else {
+      await session.destroy();
+      session = new this.provider.Session();
+    }
+    session.loginAccount({ ...login, loginTs });
     await session.save(SESSION_LIFETIME);
     ctx.cookies.set(this.browser.cookieName('sso'), session.jti, COOKIE_OPTIONS);
   }

@@ -52,7 +52,7 @@ function presetsOf({ capabilities }: Role): PresetUser[] {
   return enabled ? presetUsers : [];
 }
 
-function namesOf({ subject, username }: PresetUser): { subject: string; username: string } {
+export function namesOf({ subject, username }: PresetUser): { subject: string; username: string } {
   return { subject: subject ?? normalizeUsername(username), username: normalizeUsername(username) };
 }
 

@@ -1,10 +1,18 @@
 import { Injectable } from '@nestjs/common';
-import { type Account, type Grant, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
+import { type Account, type Grant, type KoaContextWithOIDC } from 'oidc-provider';
 import { Role } from '#config/role';
 import { Pages } from '#infrastructure/http/pages';
 import { OAuth2Server } from '../oauth2-server/oauth2-server.js';
 import { oauthPaths } from '../oauth2-server/paths.js';
+import { Factors } from './factors/factors.js';
+import { ACR_VALUES, loginOnly } from './login-policy.js';
 import { Users } from './users.js';
+
+/** The sign-in behind a session or token. */
+interface Behind {
+  readonly authTime?: number;
+  readonly amr?: string[];
+}
 
 /** Makes the role's OAuth server an OpenID provider for its own users. */
 @Injectable()
@@ -14,6 +22,7 @@ export class IdentityProvider {
     private readonly pages: Pages,
     server: OAuth2Server,
     role: Role,
+    factors: Factors,
   ) {
     const { logout } = oauthPaths(role);
     server.extend({
@@ -23,8 +32,9 @@ export class IdentityProvider {
         { method: 'GET', path: `${logout}/success`, access: ['anyone'] },
       ],
       configuration: {
+        acrValues: ACR_VALUES,
         claims: {
-          openid: ['sub'],
+          openid: ['sub', 'acr', 'amr', 'auth_time'],
           email: ['email', 'email_verified'],
           profile: ['name', 'preferred_username'],
           groups: ['groups'],
@@ -33,8 +43,8 @@ export class IdentityProvider {
         // An agent hands its ID token on to servers that cannot call userinfo, so the claims must be in the token.
         conformIdTokenClaims: false,
         findAccount: ({ oidc }, subject, token) =>
-          this.account(subject, token ? (token as { authTime?: number }).authTime : oidc.session?.loginTs),
-        interactions: { policy: loginOnly(), url: (_ctx, { uid }) => `${role.basePath}/login/${uid}` },
+          this.account(subject, token ? (token as Behind) : { authTime: oidc.session?.loginTs, amr: oidc.session?.amr }),
+        interactions: { policy: loginOnly(factors), url: (_ctx, { uid }) => `${role.basePath}/login/${uid}` },
         loadExistingGrant: (ctx) => grantRequested(role, ctx),
         features: {
           claimsParameter: { enabled: true },
@@ -49,9 +59,10 @@ export class IdentityProvider {
     });
   }
 
-  private async account(subject: string, signedInAt?: number): Promise<Account | undefined> {
-    const user = await this.users.find(subject);
-    if (!user || (signedInAt !== undefined && (await this.users.hasNewPassword(subject, signedInAt)))) return undefined;
+  private async account(subject: string, { authTime: at, amr = [] }: Behind): Promise<Account | undefined> {
+    const user =
+      at === undefined ? await this.users.find(subject) : (await this.users.signedIn({ subject, amr, since: at, at }))?.account;
+    if (!user) return undefined;
     const email = user.email === undefined ? {} : { email: user.email, email_verified: user.emailVerified ?? false };
     const claims = { sub: subject, name: user.name, preferred_username: user.username, groups: user.groups, ...email };
     return { accountId: subject, claims: () => claims };
@@ -61,17 +72,6 @@ export class IdentityProvider {
     ctx.type = 'html';
     ctx.body = await this.pages.render(template, data);
   }
-}
-
-/** Every client here was configured by the operator, so none needs the person's consent to learn who signed in. */
-function loginOnly(): interactionPolicy.DefaultPolicy {
-  const policy = interactionPolicy.base();
-  policy.get('consent')?.checks.clear();
-  const accountGone = ({ oidc }: KoaContextWithOIDC): boolean => Boolean(oidc.session?.accountId) && !oidc.account;
-  policy
-    .get('login')
-    ?.checks.add(new interactionPolicy.Check('account_gone', 'the account no longer exists', accountGone));
-  return policy;
 }
 
 async function grantRequested({ peers }: Role, { oidc }: KoaContextWithOIDC): Promise<Grant> {

@@ -1,15 +1,14 @@
 import { Body, Controller, Get, Post, Query, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import { Role } from '#config/role';
 import { Access } from '#infrastructure/http/access';
 import { Browser } from '#infrastructure/http/browser';
-import { epochSeconds } from '#protocol/time';
-import { localPath } from '../oauth2-client/round-trips.js';
-import { Sessions } from '../oauth2-client/sessions.js';
-import { LoginForm, type LoginStep } from './login-form.js';
+import { type Wish, wishIn, wishQuery } from '../oauth2-client/wish.js';
+import { LoginFlow } from './login-flow.js';
+import { isRecent, type Login, type LoginStep } from './login.js';
+import { Logins } from './logins.js';
 
-function stepTo(returnTo: unknown): LoginStep {
-  return { action: `/login?return_to=${encodeURIComponent(localPath(returnTo))}` };
+function stepOf(wish: Wish, request: Request, response: Response): LoginStep {
+  return { request, response, action: `/login?${wishQuery(wish)}`, wantsFactor: wish.secondFactor };
 }
 
 /** Signing in at an authorization server that has users of its own, with no IdP. */
@@ -18,44 +17,40 @@ function stepTo(returnTo: unknown): LoginStep {
 export class LocalLoginController {
   constructor(
     private readonly browser: Browser,
-    private readonly role: Role,
-    private readonly form: LoginForm,
-    private readonly sessions: Sessions,
+    private readonly flow: LoginFlow,
+    private readonly logins: Logins,
   ) {}
 
   @Get()
-  show(@Query('return_to') returnTo: unknown, @Res() response: Response): Promise<void> {
-    return this.form.show(response, stepTo(returnTo));
+  async show(
+    @Query() query: Record<string, unknown>,
+    @Req() request: Request,
+    @Res() response: Response,
+  ): Promise<void> {
+    const wish = wishIn(query);
+    const step = stepOf(wish, request, response);
+    if (await this.flow.begin(step, await this.standing(wish, step))) this.browser.redirect(response, wish.returnTo);
   }
 
   @Post()
   async submit(
-    @Query('return_to') returnTo: unknown,
+    @Query() query: Record<string, unknown>,
     @Body() body: unknown,
     @Req() request: Request,
     @Res() response: Response,
   ): Promise<void> {
-    const account = await this.form.submit(body, response, stepTo(returnTo));
-    if (!account) return;
-    const { subject: id, name, email, emailVerified = false, groups } = account;
-    const user = {
-      issuer: this.role.issuer,
-      id,
-      name,
-      email,
-      emailVerified,
-      groups,
-      signedInAt: epochSeconds(),
-      authenticatedAt: epochSeconds(),
-      authentication: 'password',
-      amr: ['pwd'],
-    } as const;
-    await this.sessions.start(
-      request,
-      response,
-      { user },
-      epochSeconds() + this.role.capabilities.oauth2Server.token.idTokenExpiry,
-    );
-    this.browser.redirect(response, localPath(returnTo));
+    const wish = wishIn(query);
+    const step = stepOf(wish, request, response);
+    const signedIn = await this.flow.submit(step, body);
+    if (!signedIn) return;
+    await this.logins.start(step, signedIn);
+    this.browser.redirect(response, wish.returnTo);
+  }
+
+  /** Someone who comes with no demand on their sign-in has come to sign in afresh. */
+  private async standing({ again, secondFactor, maxAge }: Wish, step: LoginStep): Promise<Login | undefined> {
+    if (again || maxAge === 0 || (!secondFactor && maxAge === undefined)) return undefined;
+    const login = await this.logins.current(step);
+    return login && isRecent(login, maxAge ?? Infinity) ? login : undefined;
   }
 }

@@ -9,6 +9,7 @@ import type { Operator } from '../admin/operator.js';
 import { inConfiguration } from '../admin/registered.js';
 import { AuditLog } from '../audit/audit-log.js';
 import { accountOf, presetAccounts } from './configured-users.js';
+import { FactorRow } from './factors/storage.js';
 import { Groups } from './groups.js';
 import { hashPassword } from './passwords.js';
 import { DeletedUserRow, DisabledUserRow, GroupMemberRow, UserRow } from './storage.js';
@@ -102,7 +103,7 @@ export class UserDirectory {
   /** Says whether the authorization server has confirmed that their grants and sign-ins have ended. */
   async delete(subject: string, operator: Operator): Promise<boolean> {
     await this.change(subject, async (transaction, { role }) => {
-      for (const table of [UserRow, DisabledUserRow, GroupMemberRow])
+      for (const table of [UserRow, DisabledUserRow, GroupMemberRow, FactorRow])
         await transaction.delete(table, { role, subject });
       await transaction.insert(DeletedUserRow, { role, subject });
       await this.users.signOut(transaction, subject);

@@ -7,7 +7,9 @@ import { PEER_PATHS } from '#protocol/peer';
 import { dateOf, epochSeconds } from '#protocol/time';
 import type { Operator } from '../admin/operator.js';
 import { AuditLog } from '../audit/audit-log.js';
+import { Factors } from './factors/factors.js';
 import { Groups } from './groups.js';
+import { hasSecondFactor, type Login, type SignedIn } from './login.js';
 import { DisabledUserRow, UserRow } from './storage.js';
 import { noSuchUser, userEvent } from './user-event.js';
 import { type Account, type UserRegistry, USERS } from './user-registry.js';
@@ -25,6 +27,7 @@ export class Users implements UserRegistry {
     private readonly database: Database,
     private readonly audit: AuditLog,
     private readonly groups: Groups,
+    private readonly factors: Factors,
     outbox: Outbox,
   ) {
     this.notices = outbox.toAuthorizationServers(PEER_PATHS.userRevocations);
@@ -38,10 +41,13 @@ export class Users implements UserRegistry {
     return this.ifEnabled(await this.registry.find(subject));
   }
 
-  /** Whether an operator has set the user's password since this sign-in, in epoch seconds. */
-  hasNewPassword(subject: string, signedInAt: number): Promise<boolean> {
-    const passwordChangedAt = MoreThanOrEqual(dateOf(signedInAt + 1));
-    return this.database.manager.existsBy(UserRow, { role: this.role.name, subject, passwordChangedAt });
+  /** Nothing if the sign-in counts no more: the user is gone, has a new password, or has lost the factors behind it. */
+  async signedIn(login: Login): Promise<SignedIn | undefined> {
+    const { subject, since, at } = login;
+    const account = await this.find(subject);
+    const renewed = { role: this.role.name, subject, passwordChangedAt: MoreThanOrEqual(dateOf(since + 1)) };
+    if (!account || (await this.database.manager.existsBy(UserRow, renewed))) return undefined;
+    return !hasSecondFactor(login) || (await this.factors.hasSince(subject, at)) ? { account, login } : undefined;
   }
 
   /** Stops the user from signing in and ends their grants. Says whether the authorization server has confirmed that. */

@@ -15,6 +15,8 @@ export interface Notice {
   readonly text: string;
   /** An error code, for whoever is asked to help. */
   readonly code?: string;
+  /** Leads on, to a path under the issuer. */
+  readonly link?: { readonly path: string; readonly text: string };
 }
 
 /** The name of a page, or one that {@link Pages.load} has read. */

@@ -39,6 +39,11 @@ export const userAuthentication = section({
       .optional()
       .describe('A Liquid file. `classpath:/templates/x` means `x` in the templates folder.'),
   }),
+  secondFactors: section({
+    enabled: flag
+      .default(false)
+      .describe('Lets people set up authenticator apps and passkeys. Whoever has one is asked for it even if this is off.'),
+  }),
   userRegistry: section({
     enabled: flag.default(true).describe('`false` leaves no users, but for those of a registry that the app brings.'),
     type: z.enum(['database', 'in-memory']).default('database').describe('Where users are kept.'),
