@@ -12,17 +12,20 @@ export function codeSuite(site) {
     });
   });
 
-  test.each(['directory', 'app'])("a user of the %s is asked for their app's code, with no session until then", async (from) => {
-    const owner = from === 'app' ? new Person(site.asUserIdp, 'zoe') : await site.newPerson();
-    const { key, codes } = await owner.addApp();
-    expect(new Set(codes).size).toBe(10);
-    const person = owner.elsewhere();
-    const asked = await person.authorize();
-    expect((await person.authorize({ prompt: 'none' })).next.searchParams.get('error')).toBe('login_required');
-    expect(asksForPassword(await person.visit(person.security))).toBe(true);
-    const claims = await person.claims(await person.submit(asked, { code: totp(key, 1) }));
-    expect(claims).toMatchObject({ acr: 'second-factor', amr: ['pwd', 'otp', 'mfa'] });
-  });
+  test.each(['directory', 'app'])(
+    "a user of the %s is asked for their app's code, with no session until then",
+    async (from) => {
+      const owner = from === 'app' ? new Person(site.asUserIdp, 'zoe') : await site.newPerson();
+      const { key, codes } = await owner.addApp();
+      expect(new Set(codes).size).toBe(10);
+      const person = owner.elsewhere();
+      const asked = await person.authorize();
+      expect((await person.authorize({ prompt: 'none' })).next.searchParams.get('error')).toBe('login_required');
+      expect(asksForPassword(await person.visit(person.security))).toBe(true);
+      const claims = await person.claims(await person.submit(asked, { code: totp(key, 1) }));
+      expect(claims).toMatchObject({ acr: 'second-factor', amr: ['pwd', 'otp', 'mfa'] });
+    },
+  );
 
   test('neither the key nor a recovery code is stored or recorded as it is', async () => {
     const { key, codes } = await (await site.newPerson()).addApp();
@@ -38,32 +41,38 @@ export function codeSuite(site) {
       app = await owner.addApp();
     });
 
-    test.each([
-      ['the code that set the app up', () => ({ code: app.used }), 'not right'],
-      ['a code from too far ahead', () => ({ code: totp(app.key, 3) }), 'not right'],
-      ["someone else's recovery code", () => ({ code: others.codes[0] }), 'not right'],
-      ['digits of another script', () => ({ code: '１２３４５６' }), 'not right'],
-      ['a passkey that is no JSON', () => ({ passkey: '{' }), 'not valid'],
-      ['an unknown ticket', () => ({ code: app.codes[0], ticket: 'other' }), 'Start again'],
-      ['going on without', () => ({ do: 'skip' }), 'One more step', 200],
-      ['setting up another app', () => ({ do: 'show-totp' }), 'One more step', 200],
-    ].map((row) => (row.length === 3 ? [...row, 400] : row)))('%s is refused', async (_, fields, said, status) => {
+    test.each(
+      [
+        ['the code that set the app up', () => ({ code: app.used }), 'not right'],
+        ['a code from too far ahead', () => ({ code: totp(app.key, 3) }), 'not right'],
+        ["someone else's recovery code", () => ({ code: others.codes[0] }), 'not right'],
+        ['digits of another script', () => ({ code: '１２３４５６' }), 'not right'],
+        ['a passkey that is no JSON', () => ({ passkey: '{' }), 'not valid'],
+        ['an unknown ticket', () => ({ code: app.codes[0], ticket: 'other' }), 'Start again'],
+        ['going on without', () => ({ do: 'skip' }), 'One more step', 200],
+        ['setting up another app', () => ({ do: 'show-totp' }), 'One more step', 200],
+      ].map((row) => (row.length === 3 ? [...row, 400] : row)),
+    )('%s is refused', async (_, fields, said, status) => {
       const person = owner.elsewhere();
       const page = await person.post(await person.authorize(), fields());
       expect([page.status, page.text]).toEqual([status, expect.stringContaining(said)]);
     });
 
-    test("a ticket is no good in another browser, nor at another form", async () => {
+    test('a ticket is no good in another browser, nor at another form', async () => {
       const [one, other] = [owner.elsewhere(), owner.elsewhere()];
       const { ticket } = formOf(await one.visitAs(owner.username, `${owner.issuer}/login`)).hidden;
-      for (const [person, path] of [[other, '/login'], [one, '/login/security']]) {
+      for (const [person, path] of [
+        [other, '/login'],
+        [one, '/login/security'],
+      ]) {
         const page = await person.post(await person.visit(owner.issuer + path), { ticket, code: app.codes[0] });
         expect(page.text).toContain('Start again');
       }
     });
 
     test('a recovery code works once, however it is typed, and not after renewal', async () => {
-      const use = async (code, person = owner.elsewhere()) => (await person.submit(await person.authorize(), { code })).status;
+      const use = async (code, person = owner.elsewhere()) =>
+        (await person.submit(await person.authorize(), { code })).status;
       expect(await use(app.codes[0].toUpperCase().replaceAll('-', ' '))).toBe(303);
       expect(await use(app.codes[0])).toBe(400);
       const list = await owner.visit(owner.security);

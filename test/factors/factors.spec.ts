@@ -26,7 +26,12 @@ const registry = {
 
 @Module({})
 class App {}
-const appUsers = { module: App, global: true, providers: [{ provide: APP_USERS, useValue: registry }], exports: [APP_USERS] };
+const appUsers = {
+  module: App,
+  global: true,
+  providers: [{ provide: APP_USERS, useValue: registry }],
+  exports: [APP_USERS],
+};
 
 const site = {};
 const running = [];
@@ -37,7 +42,11 @@ async function start(names, changes = {}) {
   const { config: agents } = settings.roles[IDP];
   set(settings, 'roles.as-user-idp.config.oauth2-server', agents['oauth2-server']);
   set(settings, 'roles.authorization-server.capabilities', ['user-authentication']);
-  set(settings, 'roles.authorization-server.config.user-authentication', structuredClone(agents['user-authentication']));
+  set(
+    settings,
+    'roles.authorization-server.config.user-authentication',
+    structuredClone(agents['user-authentication']),
+  );
   for (const [path, value] of Object.entries(changes)) set(settings, path, value);
   const config = configFrom(settings, demoVariables(site));
   const infrastructures = { ...config.infrastructures, dataDir: site.dataDir, database: { url: site.databaseUrl } };
@@ -63,7 +72,13 @@ beforeAll(async () => {
       const records = (await site.sql('SELECT body FROM oaa_audit_records')).map(({ body }) => JSON.parse(body));
       return records.filter(({ user }) => user === `${issuer}|${subject}`).map(({ type }) => type);
     },
-    localUser: async (person) => (await apps.get('authorization-server').get(Sessions).current(await requestOf(person))).user,
+    localUser: async (person) =>
+      (
+        await apps
+          .get('authorization-server')
+          .get(Sessions)
+          .current(await requestOf(person))
+      ).user,
     async ageSession(person, seconds) {
       const { value } = (await person.cookies.getCookies(person.issuer)).find(({ key }) => key.endsWith('_sso'));
       const session = await apps.get(IDP).get(OAuth2Server).provider.Session.find(value);
@@ -108,7 +123,9 @@ describe('a replica that has second factors switched off, and no bob', () => {
       'roles.agent-idp.port': site.base + 3,
       [`roles.${IDP}.port`]: site.base + 1,
       'capabilities.user-authentication.second-factors.enabled': false,
-      [`roles.${IDP}.config.user-authentication.user-registry.preset-users`]: [{ username: 'alice', password: 'password123' }],
+      [`roles.${IDP}.config.user-authentication.user-registry.preset-users`]: [
+        { username: 'alice', password: 'password123' },
+      ],
     });
   });
 

@@ -14,8 +14,11 @@ export function passkeySuite(site) {
       const cdp = await page.context().newCDPSession(page);
       await cdp.send('WebAuthn.enable');
       const abilities = { hasResidentKey: true, hasUserVerification: true, isUserVerified: true };
-      await cdp.send('WebAuthn.addVirtualAuthenticator', { options: { protocol: 'ctap2', transport: 'internal', ...abilities } });
-      const press = (name, role = 'button') => Promise.all([page.waitForEvent('load'), page.getByRole(role, { name }).click()]);
+      await cdp.send('WebAuthn.addVirtualAuthenticator', {
+        options: { protocol: 'ctap2', transport: 'internal', ...abilities },
+      });
+      const press = (name, role = 'button') =>
+        Promise.all([page.waitForEvent('load'), page.getByRole(role, { name }).click()]);
       const givePassword = async () => {
         await page.getByLabel('Username').fill(person.username);
         await page.getByLabel('Password').fill('password123');

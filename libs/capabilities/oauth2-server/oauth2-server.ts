@@ -1,6 +1,13 @@
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { type Request, type Response, Router } from 'express';
-import { type Configuration, errors, type Interaction, type InteractionResults, Provider, type Session } from 'oidc-provider';
+import {
+  type Configuration,
+  errors,
+  type Interaction,
+  type InteractionResults,
+  Provider,
+  type Session,
+} from 'oidc-provider';
 import { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
 import { isMapping } from '#config/names';

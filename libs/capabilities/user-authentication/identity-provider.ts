@@ -43,7 +43,10 @@ export class IdentityProvider {
         // An agent hands its ID token on to servers that cannot call userinfo, so the claims must be in the token.
         conformIdTokenClaims: false,
         findAccount: ({ oidc }, subject, token) =>
-          this.account(subject, token ? (token as Behind) : { authTime: oidc.session?.loginTs, amr: oidc.session?.amr }),
+          this.account(
+            subject,
+            token ? (token as Behind) : { authTime: oidc.session?.loginTs, amr: oidc.session?.amr },
+          ),
         interactions: { policy: loginOnly(factors), url: (_ctx, { uid }) => `${role.basePath}/login/${uid}` },
         loadExistingGrant: (ctx) => grantRequested(role, ctx),
         features: {
@@ -61,7 +64,9 @@ export class IdentityProvider {
 
   private async account(subject: string, { authTime: at, amr = [] }: Behind): Promise<Account | undefined> {
     const user =
-      at === undefined ? await this.users.find(subject) : (await this.users.signedIn({ subject, amr, since: at, at }))?.account;
+      at === undefined
+        ? await this.users.find(subject)
+        : (await this.users.signedIn({ subject, amr, since: at, at }))?.account;
     if (!user) return undefined;
     const email = user.email === undefined ? {} : { email: user.email, email_verified: user.emailVerified ?? false };
     const claims = { sub: subject, name: user.name, preferred_username: user.username, groups: user.groups, ...email };

@@ -42,7 +42,9 @@ export function loginOnly(factors: Factors): interactionPolicy.DefaultPolicy {
   const policy = interactionPolicy.base();
   policy.get('consent')?.checks.clear();
   const { Check } = interactionPolicy;
-  policy.get('login')?.checks.add(new Check('account_gone', 'the sign-in counts no more', 'login_required', accountGone));
+  policy
+    .get('login')
+    ?.checks.add(new Check('account_gone', 'the sign-in counts no more', 'login_required', accountGone));
   policy.get('login')?.checks.add(new Check(STEP_UP, 'a second factor is required', 'login_required', lacksFactor));
   return policy;
 }

@@ -47,10 +47,16 @@ export class LoginController {
     const interaction = await this.server.interaction(request, response);
     if (hasMissedEssentialAcr(interaction)) {
       const error_description = 'the sign-in did not reach the acr that is essential';
-      return this.server.finishInteraction(request, response, { error: 'unmet_authentication_requirements', error_description });
+      return this.server.finishInteraction(request, response, {
+        error: 'unmet_authentication_requirements',
+        error_description,
+      });
     }
     const step = await this.stepOf(interaction, request, response);
-    const signedIn = await this.flow.begin(step, isStepUp(interaction) ? await this.standing(interaction, step) : undefined);
+    const signedIn = await this.flow.begin(
+      step,
+      isStepUp(interaction) ? await this.standing(interaction, step) : undefined,
+    );
     if (signedIn) await this.finish(interaction, step, signedIn.login);
   }
 

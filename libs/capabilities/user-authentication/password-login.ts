@@ -25,7 +25,8 @@ export class PasswordLogin {
     const id = this.masterKey.mac(`login ${normalizeUsername(username)}`);
     const result = await this.throttle.attempt(id, () => this.users.authenticate(username, password));
     const details = { clientId, usernameMac: id };
-    if (result.outcome === 'wrong') await this.audit.recordAnonymous({ type: 'login.failed', outcome: 'failure', details });
+    if (result.outcome === 'wrong')
+      await this.audit.recordAnonymous({ type: 'login.failed', outcome: 'failure', details });
     if (result.outcome === 'success') {
       const { subject } = result.value;
       const type = (await this.factors.has(subject)) ? 'login.challenged' : 'login.succeeded';

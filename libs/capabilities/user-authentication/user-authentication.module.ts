@@ -39,11 +39,14 @@ export class UserAuthenticationModule {
   static forRole({ forOthers }: { forOthers: boolean }): DynamicModule {
     return capability(UserAuthenticationModule, {
       // The security page comes first, or /login/:uid would take it.
-      controllers: [SecurityController, ...(forOthers ? [LoginController, PeerClientsController] : [LocalLoginController])],
+      controllers: [
+        SecurityController,
+        ...(forOthers ? [LoginController, PeerClientsController] : [LocalLoginController]),
+      ],
       providers: [
         ...[users, Users, Throttle, PasswordLogin, LoginForm, LoginFlow],
-{ provide: Logins, useClass: forOthers ? IdpLogins : LocalLogins },
-...[Factors, FactorChanges, FactorCheck, Enrolment, Passkeys, PasskeyChallenges, FactorActions],
+        { provide: Logins, useClass: forOthers ? IdpLogins : LocalLogins },
+        ...[Factors, FactorChanges, FactorCheck, Enrolment, Passkeys, PasskeyChallenges, FactorActions],
         ...[UserDirectory, UserActions, Groups, GroupActions],
         ...(forOthers ? [IdentityProvider] : []),
       ],

@@ -47,8 +47,14 @@ export class Enrolment {
     if (form.do !== 'add-totp') return this.showTotp(step, account, await newTotpKey());
     const key = this.keyIn(step, account, form.setup ?? '');
     const counter = await timeStepOf(key, form.code ?? '');
-    if (counter !== undefined) return this.add(login, { id: randomUUID(), kind: 'totp', secret: key, counter, amr: ['otp'] });
-    return this.showTotp(step, account, key, "That code is not right. Check your device's clock, and try the next one.");
+    if (counter !== undefined)
+      return this.add(login, { id: randomUUID(), kind: 'totp', secret: key, counter, amr: ['otp'] });
+    return this.showTotp(
+      step,
+      account,
+      key,
+      "That code is not right. Check your device's clock, and try the next one.",
+    );
   }
 
   async showCodes(step: LoginStep, codes: readonly string[]): Promise<undefined> {

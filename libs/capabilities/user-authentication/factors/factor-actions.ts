@@ -14,12 +14,7 @@ const one = z.strictObject({ subject: label(255) });
 /** These also reach the factors of a user whom an app's own registry has dropped. */
 @Injectable()
 export class FactorActions {
-  constructor(
-    factors: Factors,
-    changes: FactorChanges,
-    management: Management,
-    @Inject(USERS) registry: UserRegistry,
-  ) {
+  constructor(factors: Factors, changes: FactorChanges, management: Management, @Inject(USERS) registry: UserRegistry) {
     management.add({
       name: 'factors.list',
       summary: "Lists a user's second factors.",

@@ -71,7 +71,8 @@ export class FactorCheck {
     try {
       if (!this.factors.areOffered) throw new FactorRefusal('switched_off', 'Give your password first.');
       const { subject, amr } = await this.passkeys.verify(step, answer);
-      if (!(await this.users.find(subject))) throw new FactorRefusal('no_user', 'This account cannot sign in.', subject);
+      if (!(await this.users.find(subject)))
+        throw new FactorRefusal('no_user', 'This account cannot sign in.', subject);
       return await this.succeeded(step, loginWith(subject, amr), 'passkey');
     } catch (error) {
       if (!(error instanceof FactorRefusal)) throw error;
@@ -83,7 +84,10 @@ export class FactorCheck {
 
   private async spend(subject: string, kind: FactorKind, code: string): Promise<boolean> {
     if (kind === 'recovery-code')
-      return this.factors.spendRecoveryCode(subject, recoveryCodeId(this.masterKey, { role: this.role.name, subject }, code));
+      return this.factors.spendRecoveryCode(
+        subject,
+        recoveryCodeId(this.masterKey, { role: this.role.name, subject }, code),
+      );
     const [row] = await this.factors.of(subject, 'totp');
     const timeStep = row && (await timeStepOf(this.factors.secretOf(row) as string, code));
     return row !== undefined && timeStep !== undefined && this.factors.advance(row, timeStep);

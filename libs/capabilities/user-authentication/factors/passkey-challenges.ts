@@ -39,7 +39,12 @@ export class PasskeyChallenges {
     });
   }
 
-  private challengeOf({ request, response, action }: LoginStep, purpose: string, expiry: string, nonce: string): string {
+  private challengeOf(
+    { request, response, action }: LoginStep,
+    purpose: string,
+    expiry: string,
+    nonce: string,
+  ): string {
     const bound = ['passkey challenge', this.role.name, this.browser.id(request, response), action, purpose];
     const mac = this.masterKey.mac(JSON.stringify([...bound, expiry, nonce]));
     return Buffer.from(`${expiry}.${nonce}.${mac}`).toString('base64url');

@@ -81,7 +81,10 @@ export class Passkeys {
     const shown = await verifyAssertion(assertion, this.site, this.factors.secretOf(row) as Credential);
     await this.challenges.spend(step, `get ${subject ?? ''}`, shown.challenge);
     if (subject === undefined && !shown.isUserVerified)
-      throw new FactorRefusal('unverified', 'That passkey asked for no PIN or fingerprint, so give your password first.');
+      throw new FactorRefusal(
+        'unverified',
+        'That passkey asked for no PIN or fingerprint, so give your password first.',
+      );
     if (!(await this.factors.advance(row, shown.counter))) {
       const message = "That passkey's counter has gone back, so it may be a copy. Use another way.";
       throw new FactorRefusal('counter', message, row.subject);

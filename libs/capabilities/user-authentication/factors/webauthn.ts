@@ -23,7 +23,12 @@ const id = z.base64url().min(1).max(1364);
 const creation = z.object({ id, response: z.object({ clientDataJSON: bytes, attestationObject: bytes }) });
 const assertion = z.object({
   id,
-  response: z.object({ clientDataJSON: bytes, authenticatorData: bytes, signature: bytes, userHandle: bytes.nullish() }),
+  response: z.object({
+    clientDataJSON: bytes,
+    authenticatorData: bytes,
+    signature: bytes,
+    userHandle: bytes.nullish(),
+  }),
 });
 
 export type Assertion = z.output<typeof assertion>;
@@ -82,7 +87,10 @@ function envelopeOf(id: string): { id: string; rawId: string; type: 'public-key'
 }
 
 /** RFC 8176: a key that can be synced to other devices is not one that hardware holds. */
-function shownBy(found: { userVerified: boolean; credentialDeviceType: string }): Pick<Verified, 'isUserVerified' | 'amr'> {
+function shownBy(found: {
+  userVerified: boolean;
+  credentialDeviceType: string;
+}): Pick<Verified, 'isUserVerified' | 'amr'> {
   const key = found.credentialDeviceType === 'multiDevice' ? 'swk' : 'hwk';
   return { isUserVerified: found.userVerified, amr: [key, 'user'] };
 }

@@ -42,7 +42,9 @@ export const userAuthentication = section({
   secondFactors: section({
     enabled: flag
       .default(false)
-      .describe('Lets people set up authenticator apps and passkeys. Whoever has one is asked for it even if this is off.'),
+      .describe(
+        'Lets people set up authenticator apps and passkeys. Whoever has one is asked for it even if this is off.',
+      ),
   }),
   userRegistry: section({
     enabled: flag.default(true).describe('`false` leaves no users, but for those of a registry that the app brings.'),
