@@ -88,7 +88,8 @@ export class LoginFlow {
       const enrolled = await this.enrolment.submit(step, account, login, form);
       if (!enrolled) return undefined;
       await this.records.take(PENDING, this.idOf(step));
-      return await this.enrolment.showCodes(await this.hold(step, 'enrolled', enrolled.login), enrolled.codes ?? []);
+      await this.enrolment.showCodes(await this.hold(step, 'enrolled', enrolled.login), enrolled.codes ?? []);
+      return undefined;
     } catch (error) {
       if (!(error instanceof FactorRefusal)) throw error;
       return this.enrolment.show(step, account, 'factor-offer', { error: error.message });

@@ -51,7 +51,8 @@ export class SecurityController {
       const signedIn = await this.flow.submit(step, body);
       if (!signedIn) return;
       await this.logins.start(step, signedIn);
-      return this.browser.redirect(response, SECURITY_PATH);
+      this.browser.redirect(response, SECURITY_PATH);
+      return;
     }
     const signedIn = await this.admit({ ...step, note: 'Nothing was changed. Sign in again first.' });
     if (!signedIn) return;
@@ -70,8 +71,10 @@ export class SecurityController {
     if (form.do === 'renew-codes')
       return this.enrolment.showCodes(step, await this.changes.renewRecoveryCodes(account.subject));
     if (form.do === 'remove') {
-      if (await this.changes.remove(account.subject, form.id ?? ''))
-        return this.browser.redirect(step.response, `${SECURITY_PATH}?done=removed`);
+      if (await this.changes.remove(account.subject, form.id ?? '')) {
+        this.browser.redirect(step.response, `${SECURITY_PATH}?done=removed`);
+        return;
+      }
       const text = 'Your recovery codes are gone with it. From now on you sign in with your password alone.';
       const link = { path: SECURITY_PATH, text: 'Set up another' };
       return this.pages.notice(step.response, { title: 'Your last second factor is removed', text, link });
