@@ -17,10 +17,11 @@ export class PolicyEvaluator {
   private readonly slow = new Lane({ deadlineMs: 250, maxWaitingEach: 32 });
 
   /** @param caller whoever must not be able to crowd others out, such as a grant */
-  async evaluate({ moduleHash, wasm, data, bounded }: RunnablePolicy, input: unknown, caller = ''): Promise<Decision> {
+  async evaluate(policy: RunnablePolicy, input: unknown, caller = ''): Promise<Decision> {
+    const { language, moduleHash, wasm, data, bounded } = policy;
     if (bounded) return this.inline.evaluate({ moduleHash, wasm, data, input });
     // The input goes as JSON would carry it, so that both threads see the same value.
-    const evaluation = { moduleHash, wasm, data, input: JSON.parse(JSON.stringify(input)) as unknown };
+    const evaluation = { language, moduleHash, wasm, data, input: JSON.parse(JSON.stringify(input)) as unknown };
     const queue = `${moduleHash} ${caller}`;
     const first = await this.quick.run(queue, evaluation);
     return (first.ranOutOfTime ? await this.slow.run(queue, evaluation) : first).decision;

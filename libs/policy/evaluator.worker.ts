@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { createContext, Script } from 'node:vm';
 import { parentPort, workerData } from 'node:worker_threads';
+import { PolicySets } from './cedar/policy-sets.js';
 import { type Evaluation, Instances } from './instance.js';
 import type { Outcome } from './lane.js';
 
@@ -23,13 +24,15 @@ builtIns.sprintf = (format, values) => {
 };
 
 const instances = new Instances();
+const policySets = new PolicySets();
 const context = createContext({});
 const script = new Script('run()');
 
 parentPort?.on('message', (evaluation: Evaluation) => {
   let ranOutOfTime = false;
+  const runner = evaluation.language === 'cedar' ? policySets : instances;
   // A `vm` time-out interrupts running Wasm, which a timer cannot.
-  const decision = instances.evaluate(evaluation, <T>(run: () => T): T => {
+  const decision = runner.evaluate(evaluation, <T>(run: () => T): T => {
     context.run = run;
     try {
       return script.runInContext(context, { timeout: workerData as number }) as T;

@@ -26,6 +26,8 @@ export interface Decision {
 }
 
 export interface Evaluation {
+  /** Rego unless it is given. For Cedar, `wasm` holds the policy's text. */
+  readonly language?: 'cedar';
   readonly moduleHash: string;
   readonly wasm: Uint8Array;
   readonly data: object;

@@ -2,6 +2,8 @@ import { Problem } from '#protocol/problem';
 
 export interface PolicyFault {
   readonly line?: number;
+  /** Cedar gives one, and OPA does not. */
+  readonly column?: number;
   readonly message: string;
 }
 
@@ -10,7 +12,11 @@ export class PolicyError extends Problem {
   override readonly name = 'PolicyError';
 
   constructor(readonly faults: readonly PolicyFault[]) {
-    const detail = faults.map(({ line, message }) => (line ? `line ${line}: ${message}` : message)).join('; ');
+    const detail = faults
+      .map(({ line, column, message }) =>
+        line ? `line ${line}${column ? `, column ${column}` : ''}: ${message}` : message,
+      )
+      .join('; ');
     super(400, 'invalid_policy', detail, { members: { errors: faults } });
   }
 

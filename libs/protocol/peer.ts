@@ -43,6 +43,8 @@ const bundledPolicy = z.object({
   sub: z.string(),
   policy_hash: z.string(),
   module_hash: z.string(),
+  /** The module is then the policy's text. A server that predates this member fails to run it as Wasm, and denies. */
+  language: z.literal('cedar').optional(),
   data: z.record(z.string(), z.unknown()),
   bounded: z.boolean(),
 });

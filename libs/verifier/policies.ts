@@ -63,9 +63,10 @@ export class Policies {
     return { ...(await this.runnable(bundle)), version: bundle.version };
   }
 
-  private async runnable({ sub, policy_hash, module_hash, data, bounded }: BundledPolicy): Promise<EnforcedPolicy> {
+  private async runnable(policy: BundledPolicy): Promise<EnforcedPolicy> {
+    const { sub, policy_hash, module_hash, language, data, bounded } = policy;
     const wasm = await this.modules.forceFetch(module_hash);
-    return { id: sub, sourceHash: policy_hash, moduleHash: module_hash, wasm, data, bounded };
+    return { id: sub, sourceHash: policy_hash, moduleHash: module_hash, language, wasm, data, bounded };
   }
 
   private async fetchGrantBundle(grantId: string): Promise<PolicyBundle> {

@@ -61,13 +61,13 @@ export function pageTests(world) {
     await open('/policies');
     await click('link', 'New policy');
     await page.getByLabel('Id', { exact: true }).fill('cap');
-    await page.getByLabel('Rego').fill(capOf(500).replace('not large', 'nonsense(1)'));
+    await page.getByLabel('Policy', { exact: true }).fill(capOf(500).replace('not large', 'nonsense(1)'));
     await press('Create the policy');
     expect(await page.getByRole('alert').innerText()).toMatch(/Line 4: .*nonsense/);
     expect(await page.locator('.editor li:nth-child(4).fault').count()).toBe(1);
     await expectFinish();
 
-    await page.getByLabel('Rego').fill(capOf(500));
+    await page.getByLabel('Policy', { exact: true }).fill(capOf(500));
     await press('Try it');
     expect(await page.getByRole('status').innerText()).toBe('Denied: too large');
     await press('Create the policy');

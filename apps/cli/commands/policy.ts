@@ -40,6 +40,7 @@ function addReads(policy: Command): void {
     .description('show a policy')
     .option('--at <version>', 'an earlier version', version)
     .option('--rego', 'print only its Rego')
+    .option('--cedar', 'print only its Cedar')
     .action(async (id: string, options: ApiOptions) => (await policies()).get(id, options));
   withApi(policy.command('versions <id>'))
     .description("list a policy's versions")
@@ -53,7 +54,7 @@ function addReads(policy: Command): void {
 
 function addChanges(policy: Command): void {
   withUse(policy.command('create <id> <file>').alias('register'))
-    .description('register the Rego in a file')
+    .description('register the Rego in a file, or the Cedar in a .cedar file')
     .option('--description <text>', 'what it is for')
     .action(async (id: string, file: string, options: ChangeOptions) => (await policies()).create(id, file, options));
   withUse(policy.command('update <id> [file]'))
@@ -76,7 +77,7 @@ function addChanges(policy: Command): void {
     .addOption(seen())
     .action(async (id: string, options: ChangeOptions) => (await policies()).remove(id, options));
   withUse(policy.command('apply <folder>'))
-    .description('create or update a policy for each <id>.rego in a folder; nothing is deleted')
+    .description('create or update a policy for each <id>.rego or <id>.cedar in a folder; nothing is deleted')
     .option('--no-shadow', 'enforce what was in shadow')
     .option('--dry-run', 'compile them and show what would change')
     .action(async (folder: string, options: ChangeOptions) =>
@@ -102,7 +103,7 @@ function addTrials(policy: Command): void {
   const withCompiler = (command: Command): Command =>
     withOutput(command).option('--opa <path>', 'the OPA compiler (default: the one that a server would find)');
   withCompiler(policy.command('eval <file>'))
-    .description('decide an input by the Rego in a file, with no server; a denial exits 3')
+    .description('decide an input by the policy in a file, with no server; a denial exits 3')
     .requiredOption('--input <file>', INPUT)
     .option('--template', AS_TEMPLATE)
     .action(async (file: string, options: OfflineOptions & { input: string }) =>

@@ -1,4 +1,5 @@
 import { unifiedDiff } from '#policy/diff';
+import { sourceIn, type Written } from '#policy/language';
 import { revealLines } from '#protocol/text';
 import { Api, type ApiOptions, path } from './api.js';
 import { cell, fields, show, table } from './output.js';
@@ -39,14 +40,14 @@ export async function get(id: string, options: ApiOptions): Promise<void> {
 
 /** What a change would do to the text of a stored policy. */
 async function diffOf(api: Api, { action, input }: Approval): Promise<string | undefined> {
-  const { policyId, version, to, rego } = input as { policyId: string; version?: number; to?: number; rego?: string };
+  const { policyId, version, to, rego, cedar } = input as Written & { policyId: string; version?: number; to?: number };
   const textAt = async (wanted?: number): Promise<string> =>
-    (await api.json<{ rego: string }>('GET', path`/api/v1/policies/${policyId}`, { query: { version: wanted } })).rego;
+    sourceIn(await api.json<Written>('GET', path`/api/v1/policies/${policyId}`, { query: { version: wanted } })).text;
   if (!/^policies\.(update|rollback|delete)$/.test(action)) return undefined;
   const before = await textAt(version).catch(() => undefined);
   if (before === undefined) return undefined;
   const after =
-    action === 'policies.rollback' ? await textAt(to) : action === 'policies.delete' ? '' : (rego ?? before);
+    action === 'policies.rollback' ? await textAt(to) : action === 'policies.delete' ? '' : (rego ?? cedar ?? before);
   return unifiedDiff(before, after);
 }
 

@@ -1,8 +1,10 @@
-import { readTextFile } from '#config/text-file';
+import { sourceIn, type Written, written } from '#policy/language';
 import { revealLines } from '#protocol/text';
 import { Api, type ApiOptions, path, showChange } from './api.js';
 import { allOf } from './every-page.js';
+import { Failure } from './failure.js';
 import { cell, fields, show, table } from './output.js';
+import { readSource } from './policy-files.js';
 
 export const POLICIES = '/api/v1/policies';
 
@@ -59,13 +61,20 @@ export async function list(options: ApiOptions & { resource?: string }): Promise
   show(options, { policies }, () => tableOf(policies, 'There are no policies.'));
 }
 
-export async function get(id: string, options: ApiOptions & { at?: number; rego?: boolean }): Promise<void> {
+export async function get(
+  id: string,
+  options: ApiOptions & { at?: number; rego?: boolean; cedar?: boolean },
+): Promise<void> {
   const query = { version: options.at };
-  const answer = await Api.open(options).json<Policy & { rego: string }>('GET', pathOf(id), { query });
-  const { rego, ...members } = answer;
+  const answer = await Api.open(options).json<Policy & Written>('GET', pathOf(id), { query });
+  const { rego, cedar, ...members } = answer;
+  const { language, text: source } = sourceIn({ rego, cedar });
+  if (options[language === 'rego' ? 'cedar' : 'rego'])
+    throw new Failure(`${cell(id)} is written in ${language}; use --${language}`);
+  const isBare = options.rego ?? options.cedar;
   // Into a file or a pipe it goes as it is, so that it can be edited and sent back.
-  const text = (options.rego && !process.stdout.isTTY ? rego : revealLines(rego)).replace(/\n$/, '');
-  show(options, answer, () => (options.rego ? text : `${fields(members)}\n\n${text}`));
+  const text = (isBare && !process.stdout.isTTY ? source : revealLines(source)).replace(/\n$/, '');
+  show(options, answer, () => (isBare ? text : `${fields(members)}\n\n${text}`));
 }
 
 export async function versions(id: string, options: ApiOptions): Promise<void> {
@@ -80,8 +89,8 @@ export async function diff(id: string, options: ApiOptions & { from?: number; to
 }
 
 function membersOf(file: string | undefined, { resource, shadow, template, description }: ChangeOptions): object {
-  const rego = file === undefined ? undefined : readTextFile(file);
-  return { rego, resource: resource === false ? null : resource, shadow, template, description };
+  const source = file === undefined ? undefined : written(readSource(file));
+  return { ...source, resource: resource === false ? null : resource, shadow, template, description };
 }
 
 export async function create(policyId: string, file: string, options: ChangeOptions): Promise<void> {

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
-import { readTextFile } from '#config/text-file';
+import { join, parse } from 'node:path';
 import { unifiedDiff } from '#policy/diff';
+import { type Source, sourceIn, type Written, written } from '#policy/language';
 import type { PolicyFault } from '#policy/policy-error';
 import { policyId as policyIdSchema } from '#policy/policy-id';
 import { Api, isPending } from './api.js';
@@ -17,7 +17,7 @@ import {
   type Policy,
   useOf,
 } from './policies.js';
-import { invalid } from './policy-files.js';
+import { invalid, readSource } from './policy-files.js';
 import { faultsOf } from './policy-trials.js';
 
 type Use = Pick<Policy, 'resource' | 'shadow' | 'template'>;
@@ -27,25 +27,25 @@ interface Step extends Difference {
   readonly change: 'create' | 'update' | 'none';
   readonly version?: number;
   readonly use: Use;
-  readonly rego: string;
+  readonly source: Source;
 }
 
 /** Every file is compiled before any is sent, so that one mistake does not leave half a folder in force. */
 export async function apply(folder: string, options: ChangeOptions & { dryRun?: boolean }): Promise<void> {
   const api = Api.open(options);
-  const files = filesIn(folder).map(({ policyId, file }) => ({ policyId, file, rego: readTextFile(file) }));
+  const files = filesIn(folder).map(({ policyId, file }) => ({ policyId, file, source: readSource(file) }));
   const resource = typeof options.resource === 'string' ? await issuerOf(api, options.resource) : undefined;
   const known = new Set((await allOf<Policy>(api, POLICIES, 'policies')).map(({ policyId }) => policyId));
   const progress = new Progress();
   const steps: Step[] = [];
   const errors: (PolicyFault & { file: string })[] = [];
-  for (const { policyId, file, rego } of files) {
+  for (const { policyId, file, source } of files) {
     progress.update(`Checking ${cell(file)}`);
-    const old = known.has(policyId) ? await api.json<Policy & { rego: string }>('GET', pathOf(policyId)) : undefined;
-    const step = stepFor(policyId, rego, { resource, shadow: options.shadow, template: options.template }, old);
+    const old = known.has(policyId) ? await api.json<Policy & Written>('GET', pathOf(policyId)) : undefined;
+    const step = stepFor(policyId, source, { resource, shadow: options.shadow, template: options.template }, old);
     steps.push(step);
     if (step.change === 'none') continue;
-    const faults = [...misuseIn(step), ...(await faultsOf(api, rego, step.use.template))];
+    const faults = [...misuseIn(step), ...(await faultsOf(api, source, step.use.template))];
     errors.push(...faults.map((fault) => ({ file, ...fault })));
   }
   progress.end();
@@ -66,12 +66,15 @@ export async function apply(folder: string, options: ChangeOptions & { dryRun?: 
 function filesIn(folder: string): { policyId: string; file: string }[] {
   let names: string[];
   try {
-    names = readdirSync(folder).filter((name) => /^[^.].*(?<!_test)\.rego$/i.test(name));
+    names = readdirSync(folder).filter((name) => /^[^.].*((?<!_test)\.rego|\.cedar)$/i.test(name));
   } catch (error) {
     throw new Failure(`cannot read the folder ${folder} (${String((error as NodeJS.ErrnoException).code)})`);
   }
-  if (names.length === 0) throw new Failure(`${folder} holds no .rego file`);
-  return names.sort().map((name) => ({ policyId: name.slice(0, -'.rego'.length), file: join(folder, name) }));
+  if (names.length === 0) throw new Failure(`${folder} holds no .rego file and no .cedar file`);
+  const files = names.sort().map((name) => ({ policyId: parse(name).name, file: join(folder, name) }));
+  const twice = files.find(({ policyId }, index) => files.findIndex((other) => other.policyId === policyId) < index);
+  if (twice) throw new Failure(`${folder} holds two files for the policy ${cell(twice.policyId)}`);
+  return files;
 }
 
 async function issuerOf(api: Api, named: string): Promise<string> {
@@ -82,8 +85,8 @@ async function issuerOf(api: Api, named: string): Promise<string> {
   return found.issuer;
 }
 
-function stepFor(policyId: string, rego: string, asked: Partial<Use>, old?: Policy & { rego: string }): Step {
-  const diff = unifiedDiff(old?.rego ?? '', rego);
+function stepFor(policyId: string, source: Source, asked: Partial<Use>, old?: Policy & Written): Step {
+  const diff = unifiedDiff(sourceIn(old ?? {}).text, source.text);
   // What is enforced and unchanged has nothing new to try.
   const isSettled = old?.enforcedVersion === old?.version && old !== undefined && !diff;
   const use = {
@@ -95,7 +98,7 @@ function stepFor(policyId: string, rego: string, asked: Partial<Use>, old?: Poli
     .filter((name) => old && old[name] !== use[name])
     .map((name) => ({ name, from: old?.[name], to: use[name] }));
   const change = old ? (diff || changed.length > 0 ? 'update' : 'none') : 'create';
-  return { policyId, change, version: old?.version, use, rego, diff, changed };
+  return { policyId, change, version: old?.version, use, source, diff, changed };
 }
 
 function misuseIn({ policyId, use: { resource, shadow, template } }: Step): { message: string }[] {
@@ -108,10 +111,11 @@ function misuseIn({ policyId, use: { resource, shadow, template } }: Step): { me
 }
 
 /** @param done goes with a failure, so that a program learns how far it got */
-async function send(api: Api, { policyId, change, version, use, rego }: Step, done: object[]): Promise<object> {
+async function send(api: Api, { policyId, change, version, use, source }: Step, done: object[]): Promise<object> {
   try {
-    if (change === 'create') return await api.json('POST', POLICIES, { body: { policyId, rego, ...use } });
-    return await api.json('PATCH', pathOf(policyId), { body: { version, rego, ...use } });
+    if (change === 'create')
+      return await api.json('POST', POLICIES, { body: { policyId, ...written(source), ...use } });
+    return await api.json('PATCH', pathOf(policyId), { body: { version, ...written(source), ...use } });
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     throw new Failure(`${policyId}: ${error.message}`, error.exitCode, { ...error.members, policies: done });

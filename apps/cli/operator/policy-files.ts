@@ -1,6 +1,7 @@
 import { text } from 'node:stream/consumers';
 import { isMapping } from '#config/names';
 import { readTextFile } from '#config/text-file';
+import { languageOf, type Source } from '#policy/language';
 import type { PolicyFault } from '#policy/policy-error';
 import { EXIT, Failure } from './failure.js';
 import { cell, type OutputOptions, show } from './output.js';
@@ -8,6 +9,10 @@ import { cell, type OutputOptions, show } from './output.js';
 export interface Verdict {
   readonly allowed: boolean;
   readonly deny_reason: string | null;
+}
+
+export function readSource(file: string): Source {
+  return { language: languageOf(file), text: readTextFile(file) };
 }
 
 export async function readInput(file: string): Promise<object> {
@@ -24,7 +29,9 @@ export async function readInput(file: string): Promise<object> {
 
 /** A line for each, as compilers write them and editors read them. */
 export function invalid(errors: readonly (PolicyFault & { file: string })[]): Failure {
-  const lines = errors.map(({ file, line, message }) => cell(`${file}${line ? `:${line}` : ''}: ${message}`));
+  const lines = errors.map(({ file, line, column, message }) =>
+    cell(`${[file, line, column].filter(Boolean).join(':')}: ${message}`),
+  );
   return new Failure(lines.join('\n'), EXIT.error, { valid: false, errors });
 }
 

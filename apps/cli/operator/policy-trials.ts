@@ -1,24 +1,27 @@
-import { readTextFile } from '#config/text-file';
+import { type Source, written } from '#policy/language';
 import type { PolicyFault } from '#policy/policy-error';
 import type { AuditRecord } from '#protocol/audit-record';
 import { Api, type ApiOptions } from './api.js';
 import { entriesOf } from './every-page.js';
 import { Progress, show, table } from './output.js';
 import { pathOf, POLICIES, type Policy } from './policies.js';
-import { invalid, readInput, showVerdict, type Verdict } from './policy-files.js';
+import { invalid, readInput, readSource, showVerdict, type Verdict } from './policy-files.js';
 
 export interface EvaluateOptions extends ApiOptions {
   readonly input: string;
   readonly at?: number;
 }
 
-export async function faultsOf(api: Api, rego: string, template?: boolean): Promise<PolicyFault[]> {
-  return (await api.json<{ errors: PolicyFault[] }>('POST', `${POLICIES}/validate`, { body: { rego, template } }))
-    .errors;
+export async function faultsOf(api: Api, source: Source, template?: boolean): Promise<PolicyFault[]> {
+  return (
+    await api.json<{ errors: PolicyFault[] }>('POST', `${POLICIES}/validate`, {
+      body: { ...written(source), template },
+    })
+  ).errors;
 }
 
 export async function validate(file: string, options: ApiOptions & { template?: boolean }): Promise<void> {
-  const errors = await faultsOf(Api.open(options), readTextFile(file), options.template);
+  const errors = await faultsOf(Api.open(options), readSource(file), options.template);
   if (errors.length > 0) throw invalid(errors.map((fault) => ({ file, ...fault })));
   show(options, { valid: true, errors }, () => 'It compiles.');
 }

@@ -17,6 +17,8 @@ export interface StoredPolicy {
   readonly id: string;
   readonly source: string;
   readonly sourceHash: string;
+  /** Rego unless it is given. */
+  readonly language?: 'cedar';
   readonly moduleHash: string;
   readonly data: object;
   readonly bounded: boolean;

@@ -4,6 +4,8 @@ import { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
 import { readTextFile } from '#config/text-file';
 import { PolicyEvaluator, type RunnablePolicy } from '#policy/evaluator';
+import { languageOf } from '#policy/language';
+import { localPolicy } from '#policy/local-policy';
 import { PolicyError } from '#policy/policy-error';
 import { Refusal } from '#protocol/refusal';
 import type { OperatorPolicies } from '#verifier/feed';
@@ -49,10 +51,13 @@ export class CallerPolicies implements OnModuleInit, OnApplicationShutdown {
   }
 
   private async load(file: string): Promise<Named> {
-    const { PolicyCompiler } = await import('#policy/compiler');
-    const compiler = await PolicyCompiler.create(this.role.infrastructures.opa.path);
     try {
-      return { ...(await compiler.compileOperatorPolicy(readTextFile(file))), id: basename(file) };
+      return await localPolicy(
+        basename(file),
+        readTextFile(file),
+        languageOf(file),
+        this.role.infrastructures.opa.path,
+      );
     } catch (error) {
       if (!(error instanceof PolicyError)) throw error;
       throw new StartupError(`callers.policies: ${file} cannot be used: ${error.message}`);

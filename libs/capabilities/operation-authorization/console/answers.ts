@@ -1,3 +1,4 @@
+import type { Written } from '#policy/language';
 // The members of the actions' answers that the console's own code reads. Its templates get the answers whole.
 import type { Limits } from '#protocol/limits';
 
@@ -11,10 +12,9 @@ export interface GrantInFull extends Grant {
   readonly used: { readonly uses: number; readonly amounts: Readonly<Record<string, string>> };
 }
 
-export interface Policy {
+export interface Policy extends Written {
   readonly policyId: string;
   readonly version: number;
-  readonly rego: string;
   readonly resource: string | null;
   readonly template: boolean;
   readonly shadow: boolean;

@@ -3,6 +3,7 @@ import type { Response } from 'express';
 import { z } from 'zod';
 import { Access, Caller } from '#infrastructure/http/access';
 import { unifiedDiff } from '#policy/diff';
+import { sourceIn } from '#policy/language';
 import type { User } from '#protocol/id-token';
 import { parse } from '#protocol/problem';
 import { may } from '../../admin/operator.js';
@@ -24,10 +25,11 @@ async function differenceOf(visit: Visit, { action, input }: Approval): Promise<
   if (action === 'policies.rollback') return visit.read('policies.diff', { policyId, from: version, to });
   if (action !== 'policies.update' && action !== 'policies.delete') return undefined;
   const old = await visit.read<Policy>('policies.get', { policyId, version });
-  const draft = { ...old, ...(action === 'policies.delete' ? { rego: '' } : input) };
+  const draft = { ...old, ...input };
+  const after = action === 'policies.delete' ? {} : (input.rego ?? input.cedar) === undefined ? old : input;
   const changed = SETTINGS.filter((name) => draft[name] !== old[name]);
   return {
-    diff: unifiedDiff(old.rego, draft.rego),
+    diff: unifiedDiff(sourceIn(old).text, sourceIn(after).text),
     changed: changed.map((name) => ({ name, from: old[name], to: draft[name] })),
   };
 }

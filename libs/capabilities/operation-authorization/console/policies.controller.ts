@@ -1,6 +1,7 @@
 import { Body, Controller, Get, Param, Post, Query, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { Access, Caller } from '#infrastructure/http/access';
+import { sourceIn } from '#policy/language';
 import type { User } from '#protocol/id-token';
 import { parse } from '#protocol/problem';
 import type { Difference, Policy } from './answers.js';
@@ -78,7 +79,7 @@ export class ConsolePoliciesController {
       const data = {
         policy,
         chosen,
-        rego: linesOf(chosen.rego),
+        rego: linesOf(sourceIn(chosen).text),
         versions: versions.map((each) => ({ ...each, href: link(here, { version: each.version, after }) })),
         newest: after && here,
         older: next !== undefined && link(here, { after: next }),

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { isMapping } from '#config/names';
 import { asSentence } from '#infrastructure/http/problem.filter';
+import { sourceIn, written } from '#policy/language';
 import { PolicyError } from '#policy/policy-error';
 import { invalidRequest, type Problem } from '#protocol/problem';
 import { revealLines } from '#protocol/text';
@@ -28,6 +29,7 @@ const SAMPLE_INPUT = {
   transaction: { amount: 750, currency: 'USD' },
   user: { id: 'alice' },
   agent: { id: 'example-agent' },
+  request: { method: 'POST', path: '/orders' },
 };
 
 /** A browser sends every line break as CRLF. */
@@ -42,6 +44,8 @@ export const editorForm = z.object({
   action: z.enum(['check', 'try', 'save']),
   policyId: z.string().trim().default(''),
   version: z.string().optional(),
+  language: z.enum(['rego', 'cedar']).default('rego'),
+  /** The text, in either language. */
   rego: lines,
   description: lines,
   resource: z.string().default(''),
@@ -74,8 +78,9 @@ function inputOf(text: string): object {
 export function editorView(visit: Visit, policy?: Policy, form?: Form, { problem, ...found }: Findings = {}): View {
   const input = JSON.stringify({ ...SAMPLE_INPUT, timestamp: epochSeconds() }, undefined, 2);
   const isStale = problem?.status === 409 && policy !== undefined;
+  const { language, text } = sourceIn(policy ?? { rego: FIRST_POLICY });
   // Once the conflict has been shown, saving again is meant for the newer version.
-  const typed = { rego: FIRST_POLICY, input, ...(form ?? policy), ...(isStale && { version: policy.version }) };
+  const typed = { language, rego: text, input, ...(form ?? policy), ...(isStale && { version: policy.version }) };
   const source = linesOf(typed.rego);
   const faults = problem instanceof PolicyError ? problem.faults : [];
   const gutter = Array.from({ length: source.length + SPARE_LINES }, (_, n) => ({
@@ -87,7 +92,7 @@ export function editorView(visit: Visit, policy?: Policy, form?: Form, { problem
     policy,
     gutter,
     rows: Math.max(MIN_ROWS, source.length + 3),
-    faults: faults.map(({ line, message }) => ({ line, message, source: line && source[line - 1]?.trim() })),
+    faults: faults.map((fault) => ({ ...fault, source: fault.line && source[fault.line - 1]?.trim() })),
     error: problem && faults.length === 0 ? asSentence(problem.message) : undefined,
     isStale,
     // A field has to hold the text as it is, so what it would hide is spelled out beside it.
@@ -100,21 +105,29 @@ export function editorView(visit: Visit, policy?: Policy, form?: Form, { problem
 
 /** Does what the pressed button says. Whatever is refused, the page comes back with all that was typed. */
 export async function submitEditor(visit: Visit, form: Form, policy?: Policy): Promise<View | string> {
-  const { action, rego, template, shadow, version } = form;
+  const { action, template, shadow, version } = form;
+  const source = written({ language: form.language, text: form.rego });
   try {
     if (action === 'try') {
-      const decision = await visit.read<object>('policies.evaluate', { rego, template, input: inputOf(form.input) });
+      const decision = await visit.read<object>('policies.evaluate', {
+        ...source,
+        template,
+        input: inputOf(form.input),
+      });
       return editorView(visit, policy, form, { action, decision });
     }
     if (action === 'check') {
-      const { errors } = await visit.read<{ errors: PolicyError['faults'] }>('policies.validate', { rego, template });
+      const { errors } = await visit.read<{ errors: PolicyError['faults'] }>('policies.validate', {
+        ...source,
+        template,
+      });
       if (errors.length > 0) throw new PolicyError(errors);
       return editorView(visit, policy, form, { action, compiles: true });
     }
     const policyId = policy?.policyId ?? form.policyId;
     const draft = {
       policyId,
-      rego,
+      ...source,
       template,
       shadow,
       resource: form.resource || null,

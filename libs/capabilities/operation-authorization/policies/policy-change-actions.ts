@@ -7,13 +7,14 @@ import { Management } from '../../admin/management.js';
 import { Resources } from '../resources.js';
 import { type Draft, draftOf, PolicyChanges, requireVersion } from './policy-changes.js';
 import { PolicyRegistry } from './policy-registry.js';
+import { givenSource, sourceMembers } from './policy-source.js';
 import { issuerOf, POLICIES_PATH, POLICY_PATH, policyView, versionNumber } from './policy-view.js';
 import type { PolicyRow } from './storage.js';
 
 // Strict, since a misspelt `resource` would leave a policy stored but guarding nothing.
 const members = z
   .strictObject({
-    rego: z.string(),
+    ...sourceMembers,
     resource: z.string().nullable().describe('The resource whose every call it guards.'),
     template: z.boolean().describe('An agent may name it in place of Rego.'),
     shadow: z.boolean().describe('Only record what it would deny. A version that is enforced stays so meanwhile.'),
@@ -30,13 +31,13 @@ const existing = z.strictObject({
   version: versionNumber.optional().describe('The version that you saw. If there is a later one, the answer is 409.'),
 });
 
-const creation = members.extend({ policyId, rego: z.string() });
+const creation = members.extend({ policyId });
 const update = members.extend(existing.shape);
 const rollback = existing.extend({
   to: versionNumber.optional().describe('By default the version in force under a shadow, or else the one before.'),
 });
 
-const BLANK: Draft = { rego: '', resource: null, template: false, shadow: false, description: null };
+const BLANK = { resource: null, template: false, shadow: false, description: null };
 
 @Injectable()
 export class PolicyChangeActions {
@@ -61,14 +62,14 @@ export class PolicyChangeActions {
       input: creation,
       returns: '`policyId`, `status`, `enforced` and `version`.',
       status: 201,
-      resources: (input) => [this.laidOver(BLANK, input).resource],
+      resources: (input) => [this.created(input).resource],
       prepare: async (input) => {
         requireVersion(input.policyId, await registry.find(input.policyId), undefined);
-        await changes.check(this.laidOver(BLANK, input));
+        await changes.check(this.created(input));
         return input;
       },
       run: async (input, operator) => {
-        const row = await changes.save(operator, input.policyId, this.laidOver(BLANK, input));
+        const row = await changes.save(operator, input.policyId, this.created(input));
         return { ...policyView(row), status: 'registered' };
       },
     });
@@ -122,6 +123,10 @@ export class PolicyChangeActions {
     return row;
   }
 
+  private created(input: z.output<typeof creation>): Draft {
+    return this.laidOver({ ...BLANK, ...givenSource(input) }, input);
+  }
+
   private async updated(input: z.output<typeof update>): Promise<[Draft, PolicyRow]> {
     const old = await this.pinned(input);
     return [this.laidOver(draftOf(old), input), old];
@@ -136,8 +141,9 @@ export class PolicyChangeActions {
   }
 
   private laidOver(base: Draft, given: z.output<typeof members>): Draft {
-    const { rego = base.rego, template = base.template, shadow = base.shadow, description = base.description } = given;
+    const { language, text } = givenSource(given, base);
+    const { template = base.template, shadow = base.shadow, description = base.description } = given;
     const named = typeof given.resource === 'string' ? issuerOf(this.resources, given.resource) : given.resource;
-    return { rego, template, shadow, description, resource: named === undefined ? base.resource : named };
+    return { language, text, template, shadow, description, resource: named === undefined ? base.resource : named };
   }
 }

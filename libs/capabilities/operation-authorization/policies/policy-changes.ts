@@ -1,22 +1,22 @@
 import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { Role } from '#config/role';
+import type { Source } from '#policy/language';
 import type { AuditEvent } from '#protocol/audit-record';
 import { invalidRequest, Problem } from '#protocol/problem';
 import { attribution, type Operator } from '../../admin/operator.js';
 import { AuditLog } from '../../audit/audit-log.js';
 import { Changes } from '../feed/changes.js';
 import { inForce } from './policy-registry.js';
+import { storedSource } from './policy-source.js';
 import { PolicyStore } from './policy-store.js';
 import { PolicyRow, PolicyVersionRow } from './storage.js';
 
 /** All that a version of a policy says. */
-export interface Draft extends Pick<PolicyRow, 'resource' | 'template' | 'shadow' | 'description'> {
-  readonly rego: string;
-}
+export type Draft = Source & Pick<PolicyRow, 'resource' | 'template' | 'shadow' | 'description'>;
 
 export function draftOf({ policy, resource, template, shadow, description }: PolicyVersionRow): Draft {
-  return { rego: policy.source, resource, template, shadow, description };
+  return { ...storedSource(policy), resource, template, shadow, description };
 }
 
 /** @param seen the version that the change was meant for; none for a new policy */
@@ -40,19 +40,19 @@ export class PolicyChanges {
   /** Refuses what {@link save} would, and stores nothing. */
   async check(draft: Draft, old?: PolicyRow): Promise<void> {
     requireSound(draft, old);
-    await this.store.compile(draft.rego, draft.template);
+    await this.store.compileSource(draft, draft.template);
   }
 
   /** @param restored the version that a rollback goes back to */
   async save(operator: Operator, id: string, draft: Draft, old?: PolicyRow, restored?: number): Promise<PolicyRow> {
     requireSound(draft, old);
     if (old && Object.entries(draftOf(old)).every(([name, value]) => draft[name as keyof Draft] === value)) return old;
-    const { rego, ...members } = draft;
+    const { text, language, ...members } = draft;
     const guard = old && draft.shadow ? inForce(old) : undefined;
     const now = new Date();
     const row: PolicyRow = {
       ...{ role: this.role.name, id, version: 0, ...members },
-      policy: await this.store.add(id, rego, draft.template),
+      policy: await this.store.add(id, text, draft.template, language),
       standIn: guard ? { version: guard.version, policy: guard.policy } : null,
       ...{ createdAt: old?.createdAt ?? now, updatedAt: now, updatedBy: operator.operatorId },
     };
@@ -88,13 +88,13 @@ export class PolicyChanges {
   }
 }
 
-function requireSound({ rego, resource, template, shadow }: Draft, old?: PolicyRow): void {
+function requireSound({ text, resource, template, shadow }: Draft, old?: PolicyRow): void {
   if (template && resource !== null) throw invalidRequest('a policy guards a resource or is a template, not both');
   if (shadow && resource === null) throw invalidRequest('shadow: needs a resource, on whose calls the policy is tried');
   const guard = old && shadow ? inForce(old) : undefined;
   if (guard && resource !== old?.resource)
     throw invalidRequest('shadow: a policy that is enforced can be tried only at the resource that it guards');
-  if (guard?.policy.source === rego) {
+  if (guard?.policy.source === text) {
     const advice = 'to stop enforcing it, take its resource away first';
     throw invalidRequest(`shadow: this is the text of version ${guard.version}, which would stay in force; ${advice}`);
   }

@@ -2,12 +2,14 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { Role } from '#config/role';
 import { unifiedDiff } from '#policy/diff';
+import { written } from '#policy/language';
 import { policyId } from '#policy/policy-id';
 import { label } from '#protocol/text';
 import { Management } from '../../admin/management.js';
 import { reachOf } from '../../admin/operator.js';
 import { Resources } from '../resources.js';
 import { PolicyRegistry } from './policy-registry.js';
+import { storedSource } from './policy-source.js';
 import {
   issuerOf,
   pageOf,
@@ -40,7 +42,7 @@ export class PolicyReadActions {
       method: 'GET',
       paths: [POLICIES_PATH],
       input: z.strictObject({ resource: label(2000).optional(), limit: pageSize, after: policyId.optional() }),
-      returns: '`policies` by id, without their Rego, and `next` if there are more.',
+      returns: '`policies` by id, without their text, and `next` if there are more.',
       needs: 'read',
       resources: ({ resource }) => (resource === undefined ? [] : [issuerOf(resources, resource)]),
       run: async ({ resource, limit, after }, operator) => {
@@ -55,12 +57,13 @@ export class PolicyReadActions {
       method: 'GET',
       paths: [POLICY_PATH, role.capabilities.operationAuthorization.endpoints.policy.retrieve],
       input: z.strictObject({ policyId, version: versionNumber.optional() }),
-      returns: 'The policy with its `rego`. For the latest, `enforcedVersion` is the one that guards its resource.',
+      returns:
+        'The policy with its `rego` or `cedar`. For the latest, `enforcedVersion` is the one that guards its resource.',
       needs: 'read',
       resources: async ({ policyId: id, version }) => [(await this.at(id, version)).resource],
       run: async ({ policyId: id, version }) => {
         const row = await this.at(id, version);
-        return { ...('standIn' in row ? policyView(row) : versionView(row)), rego: row.policy.source };
+        return { ...('standIn' in row ? policyView(row) : versionView(row)), ...written(storedSource(row.policy)) };
       },
     });
     management.add({
@@ -87,7 +90,7 @@ export class PolicyReadActions {
       method: 'GET',
       paths: [`${POLICY_PATH}/diff`],
       input: comparison,
-      returns: '`from`, `to`, a unified `diff` of the Rego, and the other members that `changed`.',
+      returns: '`from`, `to`, a unified `diff` of the text, and the other members that `changed`.',
       needs: 'read',
       resources: async (input) => (await this.compared(input)).flatMap((row) => (row ? [row.resource] : [])),
       run: async (input) => difference(...(await this.compared(input))),

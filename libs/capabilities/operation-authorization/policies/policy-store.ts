@@ -2,8 +2,11 @@ import { Injectable } from '@nestjs/common';
 import type { Repository } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { compileCedar } from '#policy/cedar/compile';
 import { type CompiledProposal, PolicyCompiler } from '#policy/compiler';
 import type { RunnablePolicy } from '#policy/evaluator';
+import type { Language, Source } from '#policy/language';
+import { PolicyError } from '#policy/policy-error';
 import { hash } from '#protocol/hash';
 import { Problem } from '#protocol/problem';
 import { ModuleRow, type StoredPolicy } from '../storage.js';
@@ -26,9 +29,16 @@ export class PolicyStore {
     return asProposal ? this.compiler.compileProposal(source) : this.compiler.compileOperatorPolicy(source);
   }
 
-  async add(id: string, source: string, asProposal: boolean): Promise<StoredPolicy> {
-    const compiled = await this.compile(source, asProposal);
-    const { moduleHash, wasm, data, bounded } = compiled;
+  async compileSource({ language, text }: Source, asProposal: boolean): Promise<RunnablePolicy | CompiledProposal> {
+    if (language === 'rego') return this.compile(text, asProposal);
+    if (asProposal)
+      throw PolicyError.at(undefined, 'a template must be in Rego, which can be put into words for consent');
+    return compileCedar(text);
+  }
+
+  async add(id: string, source: string, asProposal: boolean, written: Language = 'rego'): Promise<StoredPolicy> {
+    const compiled = await this.compileSource({ language: written, text: source }, asProposal);
+    const { language, moduleHash, wasm, data, bounded } = compiled;
     const key = { role: this.role.name, hash: moduleHash };
     if (!(await this.modules.existsBy(key))) {
       await this.modules
@@ -39,7 +49,7 @@ export class PolicyStore {
         .execute();
     }
     const alternatives = 'alternatives' in compiled ? compiled.alternatives : undefined;
-    return { id, source, sourceHash: hash(source), moduleHash, data, bounded, alternatives };
+    return { id, source, sourceHash: hash(source), language, moduleHash, data, bounded, alternatives };
   }
 
   async module(moduleHash: string): Promise<Buffer> {
