@@ -60,8 +60,8 @@ const LOADERS: Record<Exclude<CapabilityName, 'audit'>, Loader> = {
   async callers({ capabilities }) {
     return (await import('#capabilities/callers/callers.module')).CallersModule.forRole(capabilities?.callers);
   },
-  async 'token-exchange'() {
-    return (await import('#capabilities/token-exchange/token-exchange.module')).TokenExchangeModule.forRole();
+  async 'token-exchange'({ capabilities }) {
+    return (await import('#capabilities/token-exchange/token-exchange.module')).TokenExchangeModule.forRole(capabilities?.tokenExchange);
   },
 };
 

@@ -18,6 +18,7 @@ import { CONSOLE } from './console/parts.js';
 import { Delegation } from './delegation/delegation.js';
 import { TokenExchange } from './delegation/token-exchange.js';
 import { DIRECTORY } from './directory/parts.js';
+import { Freezes } from './emergencies/freezes.js';
 import { EVIDENCE } from './evidence/parts.js';
 import { Changes } from './feed/changes.js';
 import { PeerController } from './feed/peer.controller.js';
@@ -64,13 +65,14 @@ export class OperationAuthorizationModule {
         ...[OpenRegistration, MetadataDocuments, Offers, ScopeRequests, ClientTokens],
         ...[ConsentInteraction, Consent, Identities, Accounts, RequestView, StepUp, Branding],
         ...[Backchannel, WaitingRequests, Webhook],
-        ...[TokenExchange, Delegation],
+        Delegation,
         ...[GrantCalls, GrantView],
         ...[Grants, AoatIssuer, AccessTokens, PresentedTokens, TokenEndpoints],
-        ...[Resources, OperatorSessions],
+        OperatorSessions,
         ...PARTS.flatMap(({ providers = [] }) => providers),
         ...[Changes, ResourceFeed, Revocations],
       ],
+      shares: [TokenExchange, Resources, Freezes],
     });
   }
 }

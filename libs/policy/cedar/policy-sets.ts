@@ -12,6 +12,7 @@ interface Parsed {
   readonly source: string;
   /** Cedar knows each by its index. */
   readonly statements: readonly Statement[];
+  readonly forbidsByMethod: boolean;
 }
 
 /** Runs policies in Cedar on the calling thread, and parses each once. */
@@ -26,6 +27,8 @@ export class PolicySets {
       const { engine, sets } = this.loaded;
       const parsed = sets.get(moduleHash) ?? prepare(engine, moduleHash, new TextDecoder().decode(wasm));
       sets.set(moduleHash, parsed);
+      // A forward-auth proxy may not tell the method, and a `forbid` that names one would then never apply.
+      if (parsed.forbidsByMethod && call.action.id === '') throw new UnfitInput('it has no request.method');
       const answer = within(() => engine.statefulIsAuthorized(call));
       return answer.type === 'success' ? decisionOf(answer.response, parsed) : failed(answer.errors[0]?.message);
     } catch (error) {
@@ -49,7 +52,11 @@ function prepare(engine: Engine, id: string, source: string): Parsed {
   // Wasm is compiled as it is first run, which must not count against a call's deadline.
   const sample = requestFor({ transaction: { amount: 1 }, timestamp: 0 });
   engine.statefulIsAuthorized({ ...sample, preparsedPolicySetId: id });
-  return { source, statements };
+  const forbidsByMethod = statements.some(
+    ({ tree: { effect, action, conditions } }) =>
+      effect === 'forbid' && (action.op !== 'All' || JSON.stringify(conditions).includes('"Var":"action"')),
+  );
+  return { source, statements, forbidsByMethod };
 }
 
 /** Cedar skips a statement that fails. For a `forbid` that would let through the very input that broke it. */

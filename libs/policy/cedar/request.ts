@@ -4,7 +4,7 @@ import { decimal, Extension, recordOf, textOf } from './values.js';
 
 export const PRINCIPAL_TYPES: readonly string[] = ['Agent', 'Caller', 'Anonymous'];
 
-export type CedarRequest = Omit<StatefulAuthorizationCall, 'preparsedPolicySetId'>;
+export type CedarRequest = Omit<StatefulAuthorizationCall, 'preparsedPolicySetId'> & { action: TypeAndId };
 
 type Members = Record<string, unknown>;
 

@@ -55,16 +55,17 @@ export class OutsideJwt {
   /**
    * All that needs no key comes first, so that only a token which is otherwise sound can meet an outage.
    *
+   * @param takesIdTokens but never those of `userIdps`
    * @throws TokenError, or a Problem with 503, which is KeySourceUnreachable in an outage
    */
-  async verify(token: string): Promise<Principal & { expiresAt: number }> {
+  async verify(token: string, takesIdTokens = false): Promise<Principal & { expiresAt: number }> {
     const decoded = decode(token);
     if (!decoded) throw new TokenError('malformed', 'the token is not a signed JWT');
     const { header, claims } = decoded;
     const { issuer } = this.settings;
     if (issuer !== undefined && claims.iss !== issuer)
       throw new TokenError('untrusted_issuer', 'the token is not from a trusted issuer');
-    const purpose = otherPurposeOf(header, claims, this.userIdps);
+    const purpose = otherPurposeOf(header, claims, this.userIdps, takesIdTokens);
     if (purpose) throw new TokenError('wrong_type', `the token ${purpose}`);
     if (!this.algorithms.includes(header.alg ?? ''))
       throw new TokenError('bad_signature', 'the algorithm of the token is not accepted');

@@ -14,6 +14,7 @@ export function otherPurposeOf(
   { typ = 'jwt', crit }: { typ?: unknown; crit?: unknown },
   claims: JWTPayload,
   userIdps: readonly string[],
+  takesIdTokens = false,
 ): string | undefined {
   const type = typeof typ === 'string' && typ.toLowerCase().replace(/^application\//, '');
   if (type !== 'jwt' && type !== ACCESS_TOKEN_TYPE) return 'has a typ that is neither JWT nor at+jwt';
@@ -24,6 +25,7 @@ export function otherPurposeOf(
     if (claims.grant !== undefined) return 'names a grant, so it is for an OAuth client of this resource';
     return splitScopes(claims.scope).includes('admin') ? 'has the scope admin, so it is a management token' : undefined;
   }
+  if (takesIdTokens && !userIdps.includes(claims.iss ?? '')) return undefined;
   // Cognito and Keycloak say what a token is. Elsewhere, only an access token has scopes.
   const isMarked = claims.token_use === 'id' || claims.typ === 'ID';
   const mayBeOne = ID_TOKEN_CLAIMS.some((name) => name in claims) || userIdps.includes(claims.iss ?? '');

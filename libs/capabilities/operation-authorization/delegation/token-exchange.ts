@@ -30,9 +30,16 @@ const parameters = z.object({
   resource: z.string().optional(),
 });
 
-/** Delegation at the token endpoint, as a token exchange (RFC 8693). */
+const ALL_PARAMETERS = [...Object.keys(parameters.shape), 'audience', 'scope'];
+
+/** Gives the body of the token response. */
+type Answer = (parameters: object) => Promise<object>;
+
+/** The token exchange grant (RFC 8693). A workload delegates with it; any other client has to be admitted. */
 @Injectable()
 export class TokenExchange {
+  private readonly admitted = new Map<string, Answer>();
+
   constructor(
     private readonly delegation: Delegation,
     server: OAuth2Server,
@@ -40,13 +47,22 @@ export class TokenExchange {
     server.extend({
       configuration: {},
       onCreated: (provider) =>
-        provider.registerGrantType(TOKEN_EXCHANGE, (ctx) => this.exchange(ctx), Object.keys(parameters.shape)),
+        provider.registerGrantType(TOKEN_EXCHANGE, (ctx) => this.exchange(ctx), ALL_PARAMETERS),
     });
+  }
+
+  admit(clientId: string, answer: Answer): void {
+    this.admitted.set(clientId, answer);
   }
 
   private async exchange(ctx: KoaContextWithOIDC): Promise<void> {
     const callerId = workloadOf(ctx.oidc.client);
-    if (!callerId) throw new errors.UnauthorizedClient('only a workload can delegate');
+    if (!callerId) {
+      const answer = this.admitted.get(ctx.oidc.client?.clientId ?? '');
+      if (!answer) throw new errors.UnauthorizedClient('only a workload can delegate, and no trusted issuer lists this client');
+      ctx.body = await answer({ ...ctx.oidc.params });
+      return;
+    }
     // RFC 8693 §2.2.2 has this one code for a bad request and for an unacceptable token.
     const { token, expiresAt } = await asOAuthError('invalid_request', () => {
       const given = parse(parameters, { ...ctx.oidc.params });

@@ -2,7 +2,6 @@ import type { Parts } from '../../capability.js';
 import { Emergencies } from '../emergencies/emergencies.js';
 import { EmergencyActions } from '../emergencies/emergency-actions.js';
 import { FreezeActions } from '../emergencies/freeze-actions.js';
-import { Freezes } from '../emergencies/freezes.js';
 import { PolicyChangeActions } from './policy-change-actions.js';
 import { PolicyChanges } from './policy-changes.js';
 import { PolicyReadActions } from './policy-read-actions.js';
@@ -13,6 +12,6 @@ import { PolicyTrials } from './policy-trials.js';
 export const POLICIES: Parts = {
   providers: [
     ...[PolicyRegistry, PolicyStore, PolicyChanges, PolicyReadActions, PolicyChangeActions, PolicyTrials],
-    ...[Emergencies, EmergencyActions, Freezes, FreezeActions],
+    ...[Emergencies, EmergencyActions, FreezeActions],
   ],
 };

@@ -22,6 +22,7 @@ const presetClient = section({
         'refresh_token',
         'implicit',
         'urn:ietf:params:oauth:grant-type:device_code',
+        'urn:ietf:params:oauth:grant-type:token-exchange',
       ]),
     )
     .default(['authorization_code'])
