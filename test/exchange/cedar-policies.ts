@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { eventually, oaa, scratch } from '../support/oaa';
+import { personWith } from '../support/operators';
 import { ANYTHING, OutsideClient, send } from '../support/outside-client';
-import { formOf, Visitor } from '../support/visitor';
+import { Visitor } from '../support/visitor';
 
 const PUBLIC_OR_ADMIN = `permit (principal, action == Action::"GET", resource) when { resource.path like "/api/public/*" };
 permit (principal, action, resource) when { principal.roles.contains("admin") };
@@ -36,10 +37,11 @@ export function policyTests(world) {
   });
 
   test('an emergency lifts it', async () => {
-    const terms = { resource: 'resource-server', policies: ['gate'], reason: 'an outage' };
-    const { body } = await world.admin.post('/emergencies', terms);
+    const terms = { resource: 'resource-server', policies: ['gate'], reason: 'an outage', seconds: 600 };
+    const { approval } = (await world.admin.post('/emergencies', terms)).body;
+    const { body } = await (await personWith(demo, 'platform-admin')).post(`/approvals/${approval.id}/approve`, {});
     await becomes(200);
-    await world.admin.post(`/emergencies/${body.id}/end`, {});
+    await world.admin.post(`/emergencies/${body.result.id}/end`, {});
     await becomes(403);
   });
 
@@ -78,12 +80,13 @@ export function policyTests(world) {
 
   test('the console edits it', async () => {
     const visitor = new Visitor();
-    const login = await visitor.open(`${demo.server}/admin/policies/gate`);
+    const login = await visitor.visit(`${demo.server}/admin/policies/gate`);
     const page = await visitor.submit(login, { username: 'admin', password: 'admin123' });
-    expect(page.text).toMatch(/value="cedar" selected[^]*$/);
+    expect(page.html).toContain('value="cedar" selected');
     const fields = { language: 'cedar', resource: demo.shop, action: 'save' };
-    expect((await visitor.submit(page, { ...fields, rego: 'allow;' })).text).toContain('Line 1, column 6');
-    await visitor.submit(page, { ...fields, rego: ALL });
+    const save = (rego) => visitor.submit(page, { ...fields, rego }, { to: '/policies/gate' });
+    expect((await save('allow;')).text).toContain('Line 1, column 6');
+    await save(ALL);
     expect((await world.admin.get('/policies/gate')).body.cedar).toBe(ALL);
   });
 }

@@ -31,7 +31,7 @@ beforeAll(async () => {
       jwt: {
         corp: {
           ...{ issuer: CORP, 'public-key': JSON.stringify(world.key.jwk), audiences: ['oaa'] },
-          ...{ ...terms, clients: ['portal'], claims: { department: 'dept' } },
+          ...{ ...terms, clients: ['portal'], claims: { cost_center: 'dept' } },
         },
       },
       saml: {

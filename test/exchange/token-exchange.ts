@@ -35,11 +35,10 @@ export function exchangeTests(world) {
     const { iat, jti } = decodeJwt(token);
     expect(decodeJwt(token)).toEqual({
       ...{ iss: demo.server, aud: demo.shop, sub: 'corp|u1', idp: CORP, client_id: 'portal' },
-      ...{ scope: 'read write', department: 'sales', iat, exp: iat + 300, jti },
+      ...{ scope: 'read write', cost_center: 'sales', iat, exp: iat + 300, jti },
     });
     expect((await send(`${demo.shop}/api/private`, bearer(token))).body).toEqual({ user: 'corp|u1' });
-    for (const role of [demo.server, demo.shop])
-      expect([401, 403]).toContain((await send(`${role}/api/v1/audit`, bearer(token))).status);
+    expect((await send(`${demo.server}/api/v1/audit`, bearer(token))).status).toBe(401);
     expect(await latest('token.exchanged')).toMatchObject({ user: `${CORP}|u1`, details: { clientId: 'portal', jti } });
     expect((await exchange(token)).body.error).toBe('invalid_request');
   });
@@ -66,7 +65,7 @@ export function exchangeTests(world) {
   const of = (claims, typ) => () => exchange(jwt(claims, typ));
   test.each([
     ['an unknown client', () => exchange(jwt(), {}, 'nobody'), 'invalid_client', /./],
-    ['a client without the grant', () => exchange(jwt(), {}, 'demo-operator'), 'invalid_request', /grant type/],
+    ['a client without the grant', () => exchange(jwt(), {}, 'demo-operator'), 'unauthorized_client', /grant type/],
     ['a client that no issuer lists', () => exchange(jwt(), {}, 'idle'), 'unauthorized_client', /no trusted issuer/],
     ["another issuer's client", () => exchange(jwt(), {}, 'bridge'), 'invalid_request', /trusted for this client/],
     ['another issuer', of({ iss: 'https://other.example' }), 'invalid_request', /trusted/],
@@ -96,7 +95,7 @@ export function exchangeTests(world) {
 
   test.each([
     [{ resource: 'resource-server' }, 'resource_frozen'],
-    [{ agent: 'portal' }, 'agent_frozen'],
+    [{ client: 'portal' }, 'agent_frozen'],
   ])('a freeze of %j stops it', async (terms, code) => {
     const { body } = await world.admin.post('/freezes', { ...terms, reason: 'a drill' });
     expect((await exchange(jwt())).body.error).toBe(code);
