@@ -61,7 +61,9 @@ const LOADERS: Record<Exclude<CapabilityName, 'audit'>, Loader> = {
     return (await import('#capabilities/callers/callers.module')).CallersModule.forRole(capabilities?.callers);
   },
   async 'token-exchange'({ capabilities }) {
-    return (await import('#capabilities/token-exchange/token-exchange.module')).TokenExchangeModule.forRole(capabilities?.tokenExchange);
+    return (await import('#capabilities/token-exchange/token-exchange.module')).TokenExchangeModule.forRole(
+      capabilities?.tokenExchange,
+    );
   },
 };
 

@@ -4,7 +4,12 @@ import { localPolicy } from '../../dist/libs/policy/local-policy.js';
 const ALL = 'permit (principal, action, resource);';
 const only = (test) => `permit (principal, action, resource) when { ${test} };`;
 const unless = (test) => `${ALL}\nforbid (principal, action, resource) when { ${test} };`;
-const call = { operationType: 'buy', resourceId: 'shop', request: { method: 'GET', path: '/a' }, timestamp: 1797724800 };
+const call = {
+  operationType: 'buy',
+  resourceId: 'shop',
+  request: { method: 'GET', path: '/a' },
+  timestamp: 1797724800,
+};
 const caller = (claims) => ({ caller: { id: 'bob', method: 'jwt', name: 'corp', claims } });
 const agent = { agent: { id: 'helper' }, user: { id: 'alice', amr: ['otp'] } };
 const cost = (amount) => ({ transaction: { amount, currency: 'USD' } });

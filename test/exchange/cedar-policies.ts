@@ -63,7 +63,10 @@ export function policyTests(world) {
 
   test('it is validated and evaluated', async () => {
     const { post } = world.admin;
-    expect((await post('/policies/validate', { cedar: '\n  allow;' })).body.errors[0]).toMatchObject({ line: 2, column: 8 });
+    expect((await post('/policies/validate', { cedar: '\n  allow;' })).body.errors[0]).toMatchObject({
+      line: 2,
+      column: 8,
+    });
     expect((await post('/policies/evaluate', { cedar: ALL, input: {} })).body.allowed).toBe(true);
     const { body } = await post('/policies/evaluate', { policyId: 'gate', input: {} });
     expect(body).toEqual({ allowed: false, deny_reason: expect.stringContaining('no permit applies') });

@@ -35,7 +35,12 @@ beforeAll(async () => {
         },
       },
       saml: {
-        partner: { metadata: world.idp.metadataFile, ...terms, clients: ['portal', 'bridge'], claims: { groups: 'memberOf' } },
+        partner: {
+          metadata: world.idp.metadataFile,
+          ...terms,
+          clients: ['portal', 'bridge'],
+          claims: { groups: 'memberOf' },
+        },
       },
     },
     'roles.resource-server.config.callers': {

@@ -79,7 +79,12 @@ export function exchangeTests(world) {
     ['a long subject', of({ sub: 'x'.repeat(255) }), 'invalid_request', /too long/],
     ['large claims', of({ dept: 'x'.repeat(5000) }), 'invalid_request', /larger/],
     ['a management token', () => exchange(world.admin.token), 'invalid_request', /trusted/],
-    ['an ID token as an access token', () => exchange(jwt({ nonce: 'n' }), { subject_token_type: type('access_token') }), 'invalid_request', /ID token/],
+    [
+      'an ID token as an access token',
+      () => exchange(jwt({ nonce: 'n' }), { subject_token_type: type('access_token') }),
+      'invalid_request',
+      /ID token/,
+    ],
     ['an unknown token type', as({ subject_token_type: type('saml1') }), 'invalid_request', /subject_token_type/],
     ['a refresh token', as({ requested_token_type: type('refresh_token') }), 'invalid_request', /requested_token/],
     ['delegation', as({ actor_token: 'x' }), 'invalid_request', /actor_token/],

@@ -83,6 +83,7 @@ function targetOf({ resource, audience }: Parameters, choices: readonly Peer[]):
   const [target, another] = choices
     .filter(({ issuer }) => resource === undefined || isSameUrl(resource, issuer))
     .filter(({ name, issuer }) => audience === undefined || audience === name || isSameUrl(audience, issuer));
-  if (!target || another) throw invalidTarget("must name one of those that this issuer's tokens are exchanged for", choices);
+  if (!target || another)
+    throw invalidTarget("must name one of those that this issuer's tokens are exchanged for", choices);
   return target;
 }

@@ -46,8 +46,7 @@ export class TokenExchange {
   ) {
     server.extend({
       configuration: {},
-      onCreated: (provider) =>
-        provider.registerGrantType(TOKEN_EXCHANGE, (ctx) => this.exchange(ctx), ALL_PARAMETERS),
+      onCreated: (provider) => provider.registerGrantType(TOKEN_EXCHANGE, (ctx) => this.exchange(ctx), ALL_PARAMETERS),
     });
   }
 
@@ -59,7 +58,8 @@ export class TokenExchange {
     const callerId = workloadOf(ctx.oidc.client);
     if (!callerId) {
       const answer = this.admitted.get(ctx.oidc.client?.clientId ?? '');
-      if (!answer) throw new errors.UnauthorizedClient('only a workload can delegate, and no trusted issuer lists this client');
+      if (!answer)
+        throw new errors.UnauthorizedClient('only a workload can delegate, and no trusted issuer lists this client');
       ctx.body = await answer({ ...ctx.oidc.params });
       return;
     }

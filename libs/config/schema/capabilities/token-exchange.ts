@@ -15,7 +15,10 @@ const isReserved = (claim: string): boolean => RESERVED_CLAIMS.includes(claim.to
 
 const termFields = {
   clients: z.array(z.string().min(1)).min(1).describe('The ids of the configured clients that may present its tokens.'),
-  resources: z.array(z.string().min(1)).min(1).describe('The resource servers, by name or URL, that a token may be for.'),
+  resources: z
+    .array(z.string().min(1))
+    .min(1)
+    .describe('The resource servers, by name or URL, that a token may be for.'),
   scopes: z
     .array(scopeName)
     .default([])
