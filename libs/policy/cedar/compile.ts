@@ -1,5 +1,4 @@
 import { hash } from '#protocol/hash';
-import { quote } from '#protocol/text';
 import type { RunnablePolicy } from '../evaluator.js';
 import { PolicyError } from '../policy-error.js';
 import { type Engine, loadEngine } from './engine.js';
@@ -54,7 +53,10 @@ function neverMatching({ tree: { principal, action, resource } }: Statement): st
   const wrong = (scope: object, fits: (named: Named) => boolean, rule: string): string[] =>
     namedIn(scope)
       .filter((named) => !fits(named))
-      .map(({ type, id }) => `no call has ${type.slice(0, 60)}${id ? `::${quote(id.slice(0, 60))}` : ''}: ${rule}`);
+      .map(
+        ({ type, id }) =>
+          `no call has ${type.slice(0, 60)}${id ? `::${JSON.stringify(id.slice(0, 60))}` : ''}: ${rule}`,
+      );
   return [
     ...wrong(principal, ({ type }) => PRINCIPAL_TYPES.includes(type), 'a principal is an Agent, a Caller or Anonymous'),
     ...wrong(action, isMethod, 'an action is an HTTP method, and an operation is resource == Operation::"name"'),
