@@ -8,6 +8,7 @@ import { Pages } from '#infrastructure/http/pages';
 import { parse } from '#protocol/problem';
 import { localPath } from '../../oauth2-client/round-trips.js';
 import { SignInMethods } from '../../oauth2-client/sign-in-methods.js';
+import { waitText } from '../../user-authentication/throttle.js';
 import { ENDPOINT_FORMS, EndpointLogins, formPath } from './endpoint-logins.js';
 
 const fields = z.object({
@@ -54,12 +55,9 @@ export class EndpointLoginController {
     if (result.outcome === 'down') return again(503, DOWN);
     if (result.outcome === 'wait') {
       response.set('Retry-After', String(result.seconds));
-      return again(
-        429,
-        `Too many wrong passwords. Try again in ${result.seconds} second${result.seconds > 1 ? 's' : ''}.`,
-      );
+      return again(429, waitText('passwords', result.seconds));
     }
-    await this.methods.complete(name, result.person, request, response, remember ? rememberSeconds : undefined);
+    await this.methods.complete(name, result.value, request, response, remember ? rememberSeconds : undefined);
     this.browser.redirect(response, localPath(returnTo));
   }
 

@@ -6,8 +6,8 @@ import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { Problem } from '#protocol/problem';
 import { AuditLog } from '../../audit/audit-log.js';
 import { type Person, SignInMethods } from '../../oauth2-client/sign-in-methods.js';
+import { type Attempt, Throttle } from '../../user-authentication/throttle.js';
 import { normalizeUsername } from '../../user-authentication/user-registry.js';
-import { Guesses } from './guesses.js';
 import { askEndpoint, type Typed } from './login-endpoint.js';
 
 export const ENDPOINT_FORMS = '/login/endpoint';
@@ -16,19 +16,13 @@ export function formPath(name: string, returnTo: string): string {
   return `${ENDPOINT_FORMS}/${name}?return_to=${encodeURIComponent(returnTo)}`;
 }
 
-export type Attempt =
-  | { readonly outcome: 'success'; readonly person: Person }
-  | { readonly outcome: 'wait'; readonly seconds: number }
-  | { readonly outcome: 'wrong' }
-  | { readonly outcome: 'down' };
-
 /** Adds the methods of `sign-in.endpoints`, and checks passwords at them. */
 @Injectable()
 export class EndpointLogins {
   private readonly endpoints: ReadonlyMap<string, EndpointSettings>;
 
   constructor(
-    private readonly guesses: Guesses,
+    private readonly throttle: Throttle,
     private readonly audit: AuditLog,
     private readonly masterKey: MasterKey,
     @Inject(LOG) private readonly log: Log,
@@ -52,33 +46,29 @@ export class EndpointLogins {
     return settings;
   }
 
-  async attempt(name: string, typed: Typed): Promise<Attempt> {
+  async attempt(name: string, typed: Typed): Promise<Attempt<Person> | { outcome: 'down' }> {
     const settings = this.settingsOf(name);
     const username = normalizeUsername(typed.username);
     // To a directory behind the endpoint, an empty password may be an anonymous bind, which succeeds.
     if (!username || !typed.password) return { outcome: 'wrong' };
     // Keyed, since people do type their password into the name field.
     const usernameMac = this.masterKey.mac(`login ${issuerOf(settings)}|${username}`);
-    const seconds = await this.guesses.admit(usernameMac);
-    if (seconds > 0) return { outcome: 'wait', seconds };
-
     const failed = (reason: string): Promise<void> =>
       this.audit.recordAnonymous({
         type: 'login.failed',
         outcome: 'failure',
         details: { method: name, reason, usernameMac },
       });
-    let person: Person | undefined;
     try {
-      person = await askEndpoint(settings, typed);
+      const attempt = await this.throttle.attempt(usernameMac, () => askEndpoint(settings, typed));
+      if (attempt.outcome === 'wrong') await failed('wrong_password');
+      return attempt;
     } catch (error) {
       if (!(error instanceof Problem)) throw error;
       this.log.warn({ method: name }, `a login endpoint gave no verdict: ${error.message}`);
-      await Promise.all([this.guesses.takeBack(usernameMac), failed('unavailable')]);
+      await failed('unavailable');
       return { outcome: 'down' };
     }
-    await (person ? this.guesses.forget(usernameMac) : failed('wrong_password'));
-    return person ? { outcome: 'success', person } : { outcome: 'wrong' };
   }
 }
 

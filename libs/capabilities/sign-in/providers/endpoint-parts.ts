@@ -1,6 +1,6 @@
 import type { Parts } from '../../capability.js';
+import { Throttle } from '../../user-authentication/throttle.js';
 import { EndpointLoginController } from './endpoint-login.controller.js';
 import { EndpointLogins } from './endpoint-logins.js';
-import { Guesses } from './guesses.js';
 
-export const ENDPOINTS: Parts = { controllers: [EndpointLoginController], providers: [Guesses, EndpointLogins] };
+export const ENDPOINTS: Parts = { controllers: [EndpointLoginController], providers: [Throttle, EndpointLogins] };
