@@ -74,6 +74,7 @@ export function gatewaySuite(world) {
     ['a caller whom the policy refuses', '/notes/1', () => ({ 'x-api-key': 'key-2' }), 403, 'operator_policy_denied'],
     ['an argument that it refuses', '/notes/secret', () => KEY, 403, 'operator_policy_denied'],
     ['a cost that it refuses', '/pay?amount=11', () => KEY, 403, 'operator_policy_denied'],
+    ['a caller whom a Cedar file refuses', '/notes/1', () => DAVE, 403, 'operator_policy_denied'],
     ['keys that are out of reach', '/notes/1', () => unsettled(world.down), 503, 'key_source_unreachable'],
     ['no credential, where it fails open', '/open/1', () => ({}), 401, 'unauthenticated'],
     ['a forged token there', '/open/1', () => jwt({}, 'another secret of thirty-two bytes'), 401, 'invalid_token'],

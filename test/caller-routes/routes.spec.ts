@@ -20,6 +20,10 @@ dear { input.transaction.amount > 10 }
 deny_reason := "not that"
 `;
 
+const CEDAR = `permit (principal, action, resource);
+forbid (principal == Caller::"people:dave", action, resource == Operation::"read");
+`;
+
 const OPENAPI = {
   openapi: '3.1.0',
   paths: {
@@ -98,7 +102,10 @@ beforeAll(async () => {
   const platform = await serveDemoWith((_urls, base) => {
     const [api, front, nginx, adrift, nowhere] = [6, 7, 8, 9, 0].map((n) => `http://127.0.0.1:${base + n}`);
     Object.assign(world, { api, front, nginx, adrift });
-    const policies = [scratchFile('local.rego', `\ufeff${POLICY.replaceAll('\n', '\r\n')}`)];
+    const policies = [
+      scratchFile('local.rego', `\ufeff${POLICY.replaceAll('\n', '\r\n')}`),
+      scratchFile('local.cedar', Buffer.from(`\ufeff${CEDAR}`, 'utf16le')),
+    ];
     const sampling = (most) => ({ 'anonymous-refusals-per-minute': most });
     const type = 'resource-server';
     return {

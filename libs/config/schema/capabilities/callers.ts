@@ -54,7 +54,7 @@ const claims = z
   .refine((all) => new Set(all.map(claimHeader)).size === all.length, 'has two claims that would share a header')
   .default([]);
 
-const policyFile = z.string().regex(/\.(rego|cedar)$/, 'must end in .rego or .cedar');
+const policyFile = z.string().regex(/\.(rego|cedar)$/i, 'must end in .rego or .cedar');
 
 export const callers = section({
   enabled,
