@@ -125,7 +125,10 @@ describe('the catalogue', () => {
   });
 
   test('lets the page warn of a policy that allows everything, and name what is free and what is out of reach', async () => {
-    const proposal = await alice.propose({ policy: 'package a\nallow { true }', limits: { max_amount: 5, currency: 'USD' } });
+    const proposal = await alice.propose({
+      policy: 'package a\nallow { true }',
+      limits: { max_amount: 5, currency: 'USD' },
+    });
     const { next } = await alice.browser.request(proposal.url);
     const { text } = await alice.browser.visit(`${next}?signed_in`);
     expect(text).toContain('this allows every operation');

@@ -112,7 +112,7 @@ export function exchangeTests(world) {
   const terms = { clients: ['c'], resources: ['shop'] };
   const issuer = { issuer: CORP, audiences: ['oaa'], ...terms };
   test.each([
-    ...['grant', 'cnf', 'act', 'roles', 'sid', 'person', 'acr', 'sub', 'Scope', 'agent_identity'].map((claim) => [
+    ...['grant', 'cnf', 'act', 'sid', 'person', 'acr', 'sub', 'Scope', 'agent_identity'].map((claim) => [
       { jwt: { a: { ...issuer, claims: { [claim]: 'x' } } } },
       /reserved/,
     ]),

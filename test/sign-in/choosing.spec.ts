@@ -43,7 +43,9 @@ beforeAll(async () => {
       ...clients,
       ...['quiet', 'staff'].map((id) => ({ ...client(id), 'redirect-uris': [`${urls.server}/callback`] })),
     ],
-    'roles.authorization-server.config.admin.operators': [{ id: `${urls.agentUserIdp}|bob`, roles: ['platform-admin'] }],
+    'roles.authorization-server.config.admin.operators': [
+      { id: `${urls.agentUserIdp}|bob`, roles: ['platform-admin'] },
+    ],
     'roles.authorization-server.config.operation-authorization.consent-page': BRAND,
     'roles.authorization-server.config.sign-in': {
       oidc: { staff: { issuer: urls.agentUserIdp, ...client('staff'), label: 'Staff', 'trust-email': true } },
@@ -164,14 +166,18 @@ describe('a stronger demand', () => {
   test('holds for a request from afar', async () => {
     const bob = await person('bob');
     await bob.ask(allowing('sign'));
-    const page = await bob.browser.visitAs('bob', `${platform.server}/login/methods?method=user-idp&return_to=/account`);
+    const page = await bob.browser.visitAs(
+      'bob',
+      `${platform.server}/login/methods?method=user-idp&return_to=/account`,
+    );
     expect([hasApprove(page), page.text]).toEqual([false, expect.stringContaining('sign in with a second factor')]);
     expect((await bob.browser.submit(page, { action: 'approve' }, { to: 'requests' })).status).toBe(403);
   });
 
   test('is checked by the resource server too, and policies see the sign-in', async () => {
     const alice = await person();
-    const conditions = 'input.user.signInMethod == "user-idp"; input.user.acr == "password"; input.user.amr[0] == "pwd"';
+    const conditions =
+      'input.user.signInMethod == "user-idp"; input.user.acr == "password"; input.user.amr[0] == "pwd"';
     const grant = await alice.grant({ policy: `package a\nallow { input.operationType == "list"; ${conditions} }` });
     expect((await alice.call(grant, '/list')).status).toBe(200);
     expect((await alice.call(grant, '/sign')).body.code).toBe('authentication_too_weak');

@@ -57,7 +57,11 @@ test.each([
     { operations: [{ name: 'search' }], agentUserIssuer: 'http://localhost:2' },
     { method: 'partners' },
   ],
-  ['and for an ordinary client', { operations: [{ name: 'search' }], agentUserIssuer: undefined }, { method: 'partners' }],
+  [
+    'and for an ordinary client',
+    { operations: [{ name: 'search' }], agentUserIssuer: undefined },
+    { method: 'partners' },
+  ],
 ])('a proposal demands %s', (_, reach, demand) => {
   const usual = { resource: 'http://localhost:8086', operations: [], agentUserIssuer: 'http://localhost:8083' };
   expect(demandFor(serverWith(SIGN_IN), { ...usual, ...reach })).toEqual(demand);

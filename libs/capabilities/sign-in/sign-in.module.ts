@@ -1,7 +1,7 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import type { SignInSettings } from '#config/schema/capabilities/sign-in';
 import { capability, partsInUse } from '../capability.js';
-import { ConsentOnly } from "./consent-only.js";
+import { ConsentOnly } from './consent-only.js';
 import { MethodsController } from './methods.controller.js';
 
 /** The ways in which a person can prove who they are at an authorization server, beside its user IdP. */
@@ -14,6 +14,9 @@ export class SignInModule {
       [settings?.saml, async () => (await import('./saml/parts.js')).SAML],
       [settings?.endpoints, async () => (await import('./providers/endpoint-parts.js')).ENDPOINTS],
     ]);
-    return capability(SignInModule, { controllers: [MethodsController, ...controllers], providers: [ConsentOnly, ...providers] });
+    return capability(SignInModule, {
+      controllers: [MethodsController, ...controllers],
+      providers: [ConsentOnly, ...providers],
+    });
   }
 }

@@ -22,7 +22,10 @@ export function checkComposition(name: string, type: RoleType, role: RoleSetting
   for (const capability of CAPABILITY_NAMES) {
     const key = camelCase(capability) as Exclude<keyof Capabilities, 'admin'>;
     const isListed = role.capabilities.includes(capability);
-    const isNeeded = capability === 'sign-in' ? hasOtherMethods(role.config.signIn) : names.includes(capability) && capability !== 'audit';
+    const isNeeded =
+      capability === 'sign-in'
+        ? hasOtherMethods(role.config.signIn)
+        : names.includes(capability) && capability !== 'audit';
     if (role.config[key].enabled === false && (isListed || isNeeded))
       refuse([key, 'enabled'], `${isListed ? 'lists' : 'needs'} the capability ${capability}`);
   }

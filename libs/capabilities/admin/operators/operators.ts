@@ -108,7 +108,12 @@ export class Operators {
     const issuer = /^(?:group:)?([^|]*)\|/.exec(id)?.[1];
     const signsInHere = ({ type, issuer: url }: Role['peers'][number]): boolean =>
       url === issuer && (type === 'as-user-idp' || url === this.role.issuer);
-    if (roles.length > 0 && issuer !== undefined && !this.role.peers.some(signsInHere) && !this.methods.signsIn(issuer)) {
+    if (
+      roles.length > 0 &&
+      issuer !== undefined &&
+      !this.role.peers.some(signsInHere) &&
+      !this.methods.signsIn(issuer)
+    ) {
       throw invalidRequest('id: its issuer must be that of an IdP at which people sign in to this server');
     }
     return this.resolved(roles, invalidRequest);

@@ -57,7 +57,13 @@ export class GrantView {
       `SELECT id FROM oaa_grants WHERE role = $1 AND ancestors = '{}' AND (account = $2 OR issued_to = $2
          OR id = ANY (ARRAY(SELECT id FROM oaa_proposals WHERE role = $1 AND trusted_email = $5)))
        ORDER BY (revoked_at IS NULL AND expires_at > now()) DESC, approved_at DESC, id LIMIT $3 OFFSET $4`,
-      [this.role.name, issuedTo(account), GRANTS_PER_PAGE + 1, (page - 1) * GRANTS_PER_PAGE, this.identities.trustedEmail(account) ?? null],
+      [
+        this.role.name,
+        issuedTo(account),
+        GRANTS_PER_PAGE + 1,
+        (page - 1) * GRANTS_PER_PAGE,
+        this.identities.trustedEmail(account) ?? null,
+      ],
     );
     return {
       roots: await this.grants.findAll(rows.slice(0, GRANTS_PER_PAGE).map(({ id }) => id)),

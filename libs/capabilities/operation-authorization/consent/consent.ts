@@ -59,11 +59,15 @@ export class Consent {
     // A time that the person chose counts from their choice.
     const from = answer.expires_in ? now : shownAt;
     const endsAt = Math.min(shownAt + lifetime, from + (limits.expires_in ?? Infinity));
-    return this.grants.approve(proposal, { ...account, subject: this.identities.subjectOf(account) }, {
-      limits,
-      endsAt,
-      content: displayedContent(termsOf(proposal, limits, from, endsAt)),
-    });
+    return this.grants.approve(
+      proposal,
+      { ...account, subject: this.identities.subjectOf(account) },
+      {
+        limits,
+        endsAt,
+        content: displayedContent(termsOf(proposal, limits, from, endsAt)),
+      },
+    );
   }
 
   private offerAt(shownAt: number, proposal: ProposalRow, account: User): Offer {

@@ -37,7 +37,9 @@ export function demandFor(role: Role, reach: Reach): Demand {
   const peer = role.peers.find(({ type, issuer }) => type === 'resource-server' && issuer === reach.resource);
   const resource = new Map(Object.entries(resources)).get(peer?.name ?? '');
   const configured = new Map(Object.entries(resource?.operations ?? {}));
-  const silentIdp = role.peers.find(({ type, name }) => type === 'agent-user-idp' && name === (consentOnly.idp ?? name));
+  const silentIdp = role.peers.find(
+    ({ type, name }) => type === 'agent-user-idp' && name === (consentOnly.idp ?? name),
+  );
 
   const demands = namesIn(reach, [...configured.keys()]).map((name): Demand => {
     const own = name === undefined ? undefined : configured.get(name);

@@ -57,7 +57,8 @@ export class Identities {
   trustedEmail({ issuer, email, emailVerified, method }: User): string | undefined {
     const isTrusted =
       emailVerified &&
-      (this.methods.settingsOf(method)?.trustEmail ?? this.role.peers.some((peer) => peer.issuer === issuer && peer.trustEmail));
+      (this.methods.settingsOf(method)?.trustEmail ??
+        this.role.peers.some((peer) => peer.issuer === issuer && peer.trustEmail));
     // ASCII letters only: full Unicode case folding would make different addresses equal.
     return isTrusted && email && !email.includes('\0')
       ? email.replace(/[A-Z]/g, (letter) => letter.toLowerCase())
@@ -71,7 +72,11 @@ export class Identities {
     if (subject === 'email') {
       const email = this.trustedEmail(account);
       if (email !== undefined) return email;
-      throw new Problem(403, 'email_unverified', 'Approving needs a verified email address, and this sign-in has none.');
+      throw new Problem(
+        403,
+        'email_unverified',
+        'Approving needs a verified email address, and this sign-in has none.',
+      );
     }
     const userIdp = this.role.peers.find(({ type }) => type === 'as-user-idp');
     return account.method === undefined || account.issuer === userIdp?.issuer ? account.id : issuedTo(account);

@@ -57,7 +57,11 @@ export function hasOtherMethods(settings: SignInSettings): boolean {
 }
 
 /** Whether people can sign in at a user IdP, or as the role's own users. A server with other methods may do without. */
-export function hasUserIdp({ type, capabilityNames, capabilities }: Pick<Role, 'type' | 'capabilityNames' | 'capabilities'>): boolean {
+export function hasUserIdp({
+  type,
+  capabilityNames,
+  capabilities,
+}: Pick<Role, 'type' | 'capabilityNames' | 'capabilities'>): boolean {
   const { signIn, oauth2Client } = capabilities;
   const { clientId = oauth2Client.callback.clientId, callback } = oauth2Client;
   if (type !== 'authorization-server' || capabilityNames.includes('user-authentication')) return true;

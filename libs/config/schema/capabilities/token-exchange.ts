@@ -8,7 +8,7 @@ import { namesOneSamlIssuer, samlIssuerFields } from './saml.js';
 const RESERVED_CLAIMS = [
   ...['iss', 'sub', 'aud', 'exp', 'nbf', 'iat', 'jti', 'client_id', 'azp', 'scope', 'scp', 'cnf', 'act', 'may_act'],
   ...['authorization_details', 'acr', 'amr', 'auth_time', 'sid', 'nonce', 'at_hash', 'c_hash', 's_hash', 'events'],
-  ...['typ', 'token_use', 'grant', 'person', 'roles', 'idp', 'evidence', 'context', 'audittrail', 'delegation_chain'],
+  ...['typ', 'token_use', 'grant', 'person', 'idp', 'evidence', 'context', 'audittrail', 'delegation_chain'],
 ];
 
 const isReserved = (claim: string): boolean => RESERVED_CLAIMS.includes(claim.toLowerCase()) || /^agent_/i.test(claim);
