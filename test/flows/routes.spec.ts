@@ -1,6 +1,7 @@
 import { Controller, Get, Module, Post, Req } from '@nestjs/common';
 import { AgentRoute, Call } from 'open-agent-auth';
 import { z } from 'zod';
+import { ROLE_TYPES } from '#config/composition';
 import { loadConfig } from '#config/load';
 import { RouteTable } from '#infrastructure/http/route-table';
 import { startPlatform } from '#roles/platform';
@@ -78,7 +79,7 @@ test('a handler gets the verified caller, and finds the checked arguments wherev
   });
 });
 
-test('no route answers bad input with a 5xx or a stack trace', async () => {
+test.each(ROLE_TYPES)('no route of the %s answers bad input with a 5xx or a stack trace', async (name) => {
   const bodies = [
     ['application/json', '{'],
     ['application/json', 'null'],
@@ -105,29 +106,28 @@ test('no route answers bad input with a 5xx or a stack trace', async () => {
     '?client_id=%00&state=%ff&policyId=a&policyId=b&request_uri=urn:ietf:params:oauth:request_uri:%00&id_token_hint=a.b.c',
   ];
   const faults = [];
-  for (const { name, issuer } of roles) {
-    for (const { method, path, access } of routesOf(name)) {
-      // Only an operator gets as far as a management route's input.
-      const callers = String(access) === 'operator' ? credentials.slice(-1) : credentials;
-      const hasBody = ['POST', 'PUT', 'PATCH', 'ALL'].includes(method);
-      const attempts = hasBody
-        ? bodies.map(([type, body]) => ({
-            url: path.replace(/:\w+/, 'x'),
-            method: method === 'ALL' ? 'POST' : method,
-            type,
-            body,
-          }))
-        : ['%00', '%ff', 'x'].flatMap((value) =>
-            queries.map((query) => ({ url: path.replace(/:\w+/, value) + query, method })),
-          );
-      for (const { url, type, ...request } of attempts) {
-        for (const authorization of request.body?.length > 1e6 ? [''] : callers) {
-          const headers = { authorization, ...(type && { 'content-type': type }) };
-          const response = await fetch(issuer + url, { ...request, headers, redirect: 'manual' });
-          const text = await response.text();
-          if (response.status >= 500 || /node_modules|\n\s+at /.test(text))
-            faults.push(`${name} ${request.method} ${url} ${response.status}`);
-        }
+  const { issuer } = roles.find((role) => role.name === name);
+  for (const { method, path, access } of routesOf(name)) {
+    // Only an operator gets as far as a management route's input.
+    const callers = String(access) === 'operator' ? credentials.slice(-1) : credentials;
+    const hasBody = ['POST', 'PUT', 'PATCH', 'ALL'].includes(method);
+    const attempts = hasBody
+      ? bodies.map(([type, body]) => ({
+          url: path.replace(/:\w+/, 'x'),
+          method: method === 'ALL' ? 'POST' : method,
+          type,
+          body,
+        }))
+      : ['%00', '%ff', 'x'].flatMap((value) =>
+          queries.map((query) => ({ url: path.replace(/:\w+/, value) + query, method })),
+        );
+    for (const { url, type, ...request } of attempts) {
+      for (const authorization of request.body?.length > 1e6 ? [''] : callers) {
+        const headers = { authorization, ...(type && { 'content-type': type }) };
+        const response = await fetch(issuer + url, { ...request, headers, redirect: 'manual' });
+        const text = await response.text();
+        if (response.status >= 500 || /node_modules|\n\s+at /.test(text))
+          faults.push(`${name} ${request.method} ${url} ${response.status}`);
       }
     }
   }

@@ -50,6 +50,7 @@ beforeAll(async () => {
     'roles.authorization-server.config.sign-in': {
       oidc: { staff: { issuer: urls.agentUserIdp, ...client('staff'), label: 'Staff', 'trust-email': true } },
       'consent-only': client('quiet'),
+      subject: 'email',
       strength: ['user-idp', 'staff'],
       resources: { 'resource-server': { operations: { look: { method: 'consent-only' }, pay: { method: 'staff' } } } },
     },
@@ -89,7 +90,7 @@ describe('consent only', () => {
     const grant = { ...proposal, aoat: tokens.access_token };
     const how = { acr: 'consent-only', amr: ['pwd'] };
     expect(decodeJwt(grant.aoat)).toMatchObject({ ...how, sign_in_method: 'consent-only' });
-    expect((await alice.call(grant, '/look')).body).toBe(`${platform.agentUserIdp}|alice`);
+    expect((await alice.call(grant, '/look')).body).toBe('alice@example.com');
     const [{ body }] = await platform.sql(
       `SELECT body FROM oaa_audit_records WHERE type = 'consent.approved' AND body LIKE $1`,
       [`%${idOf(grant)}%`],
@@ -109,11 +110,19 @@ describe('consent only', () => {
     expect([page.status, hasApprove(page)]).toEqual([403, false]);
   });
 
+  test("follows the sign-in at the agent's IdP when that changes", async () => {
+    const [alice, bob] = [await person(), await person('bob')];
+    await alice.grant(allowing('look'));
+    bob.browser = alice.browser;
+    await bob.browser.visitAs('bob', `${platform.agentUserIdp}/login`);
+    expect(hasApprove(await bob.browser.visit((await bob.propose(allowing('look'))).url))).toBe(true);
+  });
+
   test('opens no console, even to an operator', async () => {
     const bob = await person('bob');
     const consoleAfter = (method) =>
       bob.browser.visit(`${platform.server}/login/methods?method=${method}&return_to=/admin`);
-    expect((await consoleAfter('consent-only')).status).toBe(403);
+    expect((await consoleAfter('consent-only')).text).toMatch(/Continue with Shop Accounts Continue with Staff Terms/);
     expect((await consoleAfter('staff')).status).toBe(200);
   });
 });
@@ -134,7 +143,11 @@ describe('a stronger demand', () => {
     expect(login.url.origin).toBe(platform.asUserIdp);
     const page = await alice.browser.submit(login, { username: 'alice', password: 'password123' });
     const tokens = await proposal.redeem((await alice.browser.submit(page, { action: 'approve' })).next);
-    expect(decodeJwt(tokens.access_token)).toMatchObject({ sub: 'alice', acr: 'password', sign_in_method: 'user-idp' });
+    expect(decodeJwt(tokens.access_token)).toMatchObject({
+      sub: 'alice@example.com',
+      acr: 'password',
+      sign_in_method: 'user-idp',
+    });
   });
 
   test('once met, serves for weaker ones, and every account shows the grant', async () => {
@@ -150,6 +163,15 @@ describe('a stronger demand', () => {
     const url = `${platform.server}/login/methods?method=user-idp&return_to=${path}`;
     expect((await elsewhere.visitAs('alice', url)).status).toBe(200);
     expect((await new Visitor().visitAs('bob', url)).status).toBe(404);
+  });
+
+  test("leaves signing out to end the user IdP's session as well", async () => {
+    const alice = await person();
+    for (const name of ['list', 'pay']) await alice.grant(allowing(name));
+    const page = await alice.browser.visit(`${platform.server}/oauth2/logout`);
+    expect(page.text).toContain('you stay signed in there');
+    await alice.browser.submit(await alice.browser.submit(page, {}), {});
+    expect(asksPassword(await alice.browser.visit((await alice.propose(allowing('list'))).url))).toBe(true);
   });
 
   test('of a recent sign-in asks for the password again', async () => {

@@ -1,5 +1,5 @@
 import { configFrom } from '#config/load';
-import { demandFor } from '#capabilities/operation-authorization/consent/demands';
+import { demandFor, shortfall } from '#capabilities/operation-authorization/consent/demands';
 import { demoSettings, set } from '../support/platform';
 
 const PROVIDER = { issuer: 'http://127.0.0.1:9/idp', 'client-id': 'id', 'client-secret': 'secret' };
@@ -68,6 +68,27 @@ test.each([
 });
 
 test.each([
+  ['staff', 'partners', 'email', undefined],
+  ['partners', 'staff', 'email', 'method'],
+  ['staff', 'consent-only', 'id', undefined],
+  ['staff', 'partners', 'account', 'method'],
+  ['staff', 'consent-only', 'account', 'method'],
+])('a sign-in by %s, for %s, with the subject %s, lacks: %s', (used, method, subject, lack) => {
+  const account = { method: used, authentication: 'password', amr: [] };
+  expect(shortfall(serverWith({ ...SIGN_IN, subject }), account, { method })).toBe(lack);
+});
+
+const endpoint = (tenant) => ({ url: `http://127.0.0.1:9/login?tenant=${tenant}`, fields: { id: 'id' } });
+
+test.each([
+  [{ endpoints: { one: endpoint(1), two: endpoint(2) } }, 'two are at http://127.0.0.1:9/login; give each an issuer'],
+  [
+    {
+      oauth2: { github: { preset: 'github', 'client-id': 'id', 'client-secret': 'secret' } },
+      resources: { 'resource-server': { method: 'github', operations: { pay: { 'max-sign-in-age': 60 } } } },
+    },
+    'max-sign-in-age can never be met by github',
+  ],
   [{ default: 'staf' }, 'there is no method "staf"; did you mean staff?'],
   [{ strength: ['partners', 'staff'] }, 'list them under sign-in.strength'],
   [{ strength: [...SIGN_IN.strength].reverse() }, 'consent-only can only be the weakest'],

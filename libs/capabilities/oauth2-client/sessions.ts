@@ -13,6 +13,8 @@ export interface Session {
   readonly user: User;
   /** Only from the user IdP. */
   readonly idToken?: string;
+  /** Whether this browser signed in at the user IdP, for this session or for one that it replaced. */
+  readonly wasAtUserIdp?: boolean;
 }
 
 export const METHODS_PATH = '/login/methods';
@@ -56,9 +58,9 @@ export class Sessions {
     expiresAt: number,
     { remember = false } = {},
   ): Promise<void> {
-    await this.forget(request);
+    const wasAtUserIdp = (await this.forget(request))?.wasAtUserIdp === true || session.idToken !== undefined;
     const id = randomSecret();
-    await this.records.put(SESSION, id, session, dateOf(expiresAt));
+    await this.records.put(SESSION, id, { ...session, wasAtUserIdp }, dateOf(expiresAt));
     this.browser.setCookie(response, 'session', id, remember ? dateOf(expiresAt) : undefined);
   }
 
@@ -67,8 +69,8 @@ export class Sessions {
     this.browser.setCookie(response, 'session', '', new Date(0));
   }
 
-  private async forget(request: Request): Promise<void> {
+  private async forget(request: Request): Promise<Session | undefined> {
     const id = this.browser.cookie(request, 'session');
-    if (id !== undefined) await this.records.take(SESSION, id);
+    return id === undefined ? undefined : this.records.take(SESSION, id);
   }
 }

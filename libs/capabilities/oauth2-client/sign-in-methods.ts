@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
+import { CONSENT_ONLY } from '#config/conventions';
 import { Role } from '#config/role';
 import { definedMethods } from '#config/schema/capabilities/sign-in';
 import type { SignInMethodSettings } from '#config/schema/capabilities/sign-in-method';
@@ -9,6 +10,9 @@ import { epochSeconds } from '#protocol/time';
 import { AuditLog } from '../audit/audit-log.js';
 import { Sessions } from './sessions.js';
 import type { Wish } from './wish.js';
+
+/** Signing out at the agent's IdP does not reach us, so a sign-in that was borrowed from there is short. */
+const BORROWED_SECONDS = 600;
 
 export interface SignInMethod {
   /** With a subject it names a person, as `<issuer>|<sub>`. */
@@ -76,7 +80,9 @@ export class SignInMethods {
     const user = { ...person, issuer, method: name, authentication, signedInAt: epochSeconds() };
     const details = { method: name, acr: authentication, amr: [...user.amr] };
     await this.audit.record({ type: 'session.started', outcome: 'success', user: issuedTo(user), details });
-    const expiresAt = user.signedInAt + (rememberSeconds ?? signIn.sessionSeconds);
+    const expiresAt =
+      user.signedInAt +
+      (rememberSeconds ?? Math.min(signIn.sessionSeconds, name === CONSENT_ONLY ? BORROWED_SECONDS : Infinity));
     await this.sessions.start(request, response, { user }, expiresAt, { remember: rememberSeconds !== undefined });
   }
 

@@ -22,8 +22,9 @@ export class SignOutController {
 
   @Get()
   @At((role) => oauthPaths(role).logout)
-  confirm(@Res() response: Response): Promise<void> {
-    return this.pages.send(response, 'logout', {
+  async confirm(@Req() request: Request, @Res() response: Response): Promise<void> {
+    await this.pages.send(response, 'logout', {
+      staysElsewhere: (await this.sessions.current(request))?.user.method !== undefined,
       action: oauthPaths(this.role).logout,
       fields: { csrf: String(response.locals.csrfToken) },
     });
@@ -32,7 +33,7 @@ export class SignOutController {
   @Post()
   @At((role) => oauthPaths(role).logout)
   async signOut(@Req() request: Request, @Res() response: Response): Promise<void> {
-    const isElsewhere = (await this.sessions.current(request))?.user.method !== undefined;
+    const isElsewhere = (await this.sessions.current(request))?.wasAtUserIdp === false;
     await this.sessions.end(request, response);
     this.browser.redirect(response, (isElsewhere ? undefined : await this.idp?.signOutUrl()) ?? '/');
   }

@@ -31,10 +31,11 @@ export class MethodsController {
     @Res() response: Response,
   ): Promise<void> {
     const wish = wishIn(query);
-    const names = this.offered();
+    const all = this.offered();
+    const names = all.filter((name) => name !== CONSENT_ONLY || wish.returnTo.startsWith('/account'));
     const chosen = query.method ?? (names.length === 1 ? names[0] : undefined);
     if (chosen !== undefined) {
-      const name = names.find((each) => each === chosen);
+      const name = all.find((each) => each === chosen);
       if (name === undefined) throw new Problem(404, 'not_found', 'There is no such way of signing in here.');
       const url = await this.methods.get(name)?.begin(wish, request, response);
       return this.browser.redirect(response, url ?? `/login?${wishQuery(wish)}`);
@@ -42,7 +43,7 @@ export class MethodsController {
     await this.pages.send(response, 'login-methods', { choices: names.map((name) => this.choice(name, wish)) });
   }
 
-  /** The default comes first, and consent only last, since it opens the least. */
+  /** The default comes first, and consent only last, since it opens only the account page. */
   private offered(): string[] {
     const place = (name: string): number =>
       name === CONSENT_ONLY ? 2 : name === this.role.capabilities.signIn.default ? 0 : 1;

@@ -59,8 +59,14 @@ export function warnOfWeakening(settings: Settings, roles: readonly Role[], find
 }
 
 export function checkRoles(roles: readonly Role[], findings: Findings): void {
-  for (const role of roles.filter(({ type }) => type === 'authorization-server'))
-    checkSignIn(role, (path, message) => findings.problem(placeIn(role.name, ['signIn', ...path], findings), message));
+  for (const role of roles.filter(({ type }) => type === 'authorization-server')) {
+    const at = (path: Path): Path => placeIn(role.name, ['signIn', ...path], findings);
+    checkSignIn(
+      role,
+      (path, message) => findings.conflict(at(path), message),
+      (path, message) => findings.warning(at(path), message),
+    );
+  }
 }
 
 function reachesManagement(pattern: string): boolean {

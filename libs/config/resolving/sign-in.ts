@@ -12,13 +12,20 @@ function unknown(what: string, name: string, known: readonly string[]): string {
 }
 
 /** A demand that names nothing, or two that cannot be compared, would leave an operation with a weaker sign-in. */
-export function checkSignIn({ capabilities: { signIn }, peers }: Role, report: Report): void {
+export function checkSignIn({ capabilities: { signIn }, peers }: Role, report: Report, warn: Report): void {
   const names = [USER_IDP, CONSENT_ONLY, ...definedMethods(signIn).map(([name]) => name)];
   const twice = names.find((name, index) => names.indexOf(name) < index);
   if (twice) report([], `the name "${twice}" is taken; give each method a name of its own`);
   const chosen = chosenMethods(signIn);
   for (const name of chosen) if (!names.includes(name)) report([], unknown('method', name, names));
   if (signIn.strength.indexOf(CONSENT_ONLY) > 0) report(['strength'], `${CONSENT_ONLY} can only be the weakest`);
+  const implied = Object.values(signIn.endpoints).flatMap(({ issuer, url }) => (issuer ? [] : url.replace(/\?.*/, '')));
+  const shared = implied.find((url, index) => implied.indexOf(url) < index);
+  if (shared)
+    report(
+      ['endpoints'],
+      `two are at ${shared}; give each an issuer, the same one only if their ids mean the same people`,
+    );
 
   const { idp, clientId, clientSecret } = signIn.consentOnly;
   const idps = peers.filter(({ type }) => type === 'agent-user-idp').map(({ name }) => name);
@@ -34,5 +41,16 @@ export function checkSignIn({ capabilities: { signIn }, peers }: Role, report: R
     const met = [...new Set([fallback, ...own])].filter((method) => method !== undefined && method !== CONSENT_ONLY);
     if (met.length > 1 && !met.every((method) => signIn.strength.includes(method ?? '')))
       report(['resources', name], `uses ${met.join(' and ')}; list them under sign-in.strength, weakest first`);
+    const used = new Set([resource.method ?? signIn.default, ...own.filter((method) => method !== undefined)]);
+    if (used.size > 1 && signIn.subject === undefined)
+      warn(['resources', name], 'has several methods, and each gives a person another sub; set sign-in.subject');
+    for (const demand of [resource, ...Object.values(resource.operations)]) {
+      const { method = signIn.default, maxSignInAge } = { ...resource, ...demand };
+      if (maxSignInAge !== undefined && Object.hasOwn(signIn.oauth2, method))
+        report(
+          ['resources', name],
+          `max-sign-in-age can never be met by ${method}, which does not tell when a person signed in`,
+        );
+    }
   }
 }

@@ -1,6 +1,6 @@
 import { Body, Controller, Get, Param, Post, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import { USER_IDP } from '#config/conventions';
+import { CONSENT_ONLY, USER_IDP } from '#config/conventions';
 import { Role } from '#config/role';
 import { Access, Caller } from '#infrastructure/http/access';
 import { Browser } from '#infrastructure/http/browser';
@@ -109,6 +109,8 @@ export class ConsentController {
     const needed = this.stepUp.neededFor(step.proposal, account, returnTo);
     if (needed) return needed.url;
     const demand = this.stepUp.demandOf(step.proposal);
+    // A borrowed sign-in is asked for anew each time, so that it ends with the one at the agent's IdP.
+    if (account.method === CONSENT_ONLY) return this.stepUp.url(demand, returnTo);
     if (demand.method === (account.method ?? USER_IDP)) return undefined;
     return (await this.identities.areOnePerson(account, step.proposal.actsFor))
       ? undefined

@@ -60,7 +60,10 @@ export function demandFor(role: Role, reach: Reach): Demand {
 }
 
 export function shortfall(role: Role, account: User, demand: Demand): Shortfall | undefined {
-  if (!isAsStrong(role, account.method ?? USER_IDP, demand.method)) return 'method';
+  const { method = USER_IDP } = account;
+  // Where each method has subjects of its own, a stronger one would make the person someone else to the resource.
+  const maySubstitute = (role.capabilities.signIn.subject ?? 'account') !== 'account';
+  if (method !== demand.method && !(maySubstitute && isAsStrong(role, method, demand.method))) return 'method';
   return shortfallOf(signInClaimsOf(account), demand, epochSeconds());
 }
 

@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
+import { CONSENT_ONLY } from '#config/conventions';
 import { Role } from '#config/role';
 import { Browser } from '#infrastructure/http/browser';
 import { Pages } from '#infrastructure/http/pages';
-import { asSentence, titleFor } from '#infrastructure/http/problem.filter';
+import { asSentence, titleFor, seeOther } from '#infrastructure/http/problem.filter';
 import type { User } from '#protocol/id-token';
 import { Management } from '../../admin/management.js';
 import { may, splitRole } from '../../admin/operator.js';
@@ -50,6 +51,7 @@ export class ConsolePages {
     handle: (visit: Visit) => Promise<Outcome>,
   ): Promise<void> {
     await this.accounts.requireCurrent(account, HOME);
+    if (account.method === CONSENT_ONLY) throw seeOther(this.accounts.signInAgainUrl(HOME));
     const operator = await this.operators.ofPerson(account);
     if (operator.roles.length === 0) return this.turnAway(operator.operatorId, response);
 

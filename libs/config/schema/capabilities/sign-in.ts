@@ -34,8 +34,10 @@ export const signIn = section({
   strength: z.array(name).default([]).describe('The methods, weakest first. Needed if one resource has several.'),
   subject: z
     .enum(['account', 'id', 'email'])
-    .default('account')
-    .describe("What a token's `sub` is; see [Signing in](sign-in.md#one-person-several-accounts)."),
+    .optional()
+    .describe(
+      "What a token's `sub` is, by default `account`; see [Signing in](sign-in.md#one-person-several-accounts).",
+    ),
   sessionSeconds: seconds.default(3600).describe('How long a sign-in by one of the methods above lasts.'),
 });
 
