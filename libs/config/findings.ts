@@ -45,6 +45,12 @@ export class Findings {
     return this.origins.has(nameOf(path));
   }
 
+  /** Whether a problem was found at or under a path. What stood there may have been left out since. */
+  isFaulty(path: Path): boolean {
+    const name = nameOf(path);
+    return [...this.faulty].some((each) => each === name || each.startsWith(`${name}.`) || each.startsWith(`${name}[`));
+  }
+
   /** A setting's first problem hides those that follow from it, such as its being missing afterwards. */
   problem(path: Path, message: string, origin?: Origin): void {
     if (!origin && this.faulty.has(nameOf(path))) return;

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { createContext, Script } from 'node:vm';
 import { parentPort, workerData } from 'node:worker_threads';
-import { PolicySets } from './cedar/policy-sets.js';
+import type { PolicySets } from './cedar/policy-sets.js';
 import { type Evaluation, Instances } from './instance.js';
 import type { Outcome } from './lane.js';
 
@@ -24,13 +24,19 @@ builtIns.sprintf = (format, values) => {
 };
 
 const instances = new Instances();
-const policySets = new PolicySets();
+let policySets: Promise<PolicySets> | undefined;
 const context = createContext({});
 const script = new Script('run()');
 
-parentPort?.on('message', (evaluation: Evaluation) => {
+// A rejection ends the thread, as a throw does.
+parentPort?.on('message', (evaluation: Evaluation) => void answer(evaluation));
+
+async function answer(evaluation: Evaluation): Promise<void> {
   let ranOutOfTime = false;
-  const runner = evaluation.language === 'cedar' ? policySets : instances;
+  const runner =
+    evaluation.language === 'cedar'
+      ? await (policySets ??= import('./cedar/policy-sets.js').then((cedar) => new cedar.PolicySets()))
+      : instances;
   // A `vm` time-out interrupts running Wasm, which a timer cannot.
   const decision = runner.evaluate(evaluation, <T>(run: () => T): T => {
     context.run = run;
@@ -42,4 +48,4 @@ parentPort?.on('message', (evaluation: Evaluation) => {
     }
   });
   parentPort?.postMessage({ decision, ranOutOfTime } satisfies Outcome);
-});
+}

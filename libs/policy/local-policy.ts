@@ -1,4 +1,3 @@
-import { compileCedar } from './cedar/compile.js';
 import type { RunnablePolicy } from './evaluator.js';
 import type { Language } from './language.js';
 
@@ -13,7 +12,7 @@ export async function localPolicy(
   language: Language,
   compilerPath?: string,
 ): Promise<RunnablePolicy & { readonly id: string }> {
-  if (language === 'cedar') return { ...compileCedar(source), id };
+  if (language === 'cedar') return { ...(await import('./cedar/compile.js')).compileCedar(source), id };
   const { PolicyCompiler } = await import('./compiler.js');
   return { ...(await (await PolicyCompiler.create(compilerPath)).compileOperatorPolicy(source)), id };
 }

@@ -41,5 +41,6 @@ export function exampleSuite(world) {
     expect(watched.ports()).toEqual([new URL(world.databaseUrl).port]);
     expect(watched.loaded(/callers\/routes\//)).not.toEqual([]);
     expect(watched.loaded(OPTIONAL_LIBRARIES)).toEqual([]);
+    expect(watched.loaded(/policy\/cedar\//)).toEqual([]);
   });
 }

@@ -19,6 +19,17 @@ export function forwardAuthSuite(world) {
       { ...traefik('/docs/a%20b', 'PUT'), 'x-forwarded-host': 'a.example', 'x-forwarded-proto': 'https' },
       'doc',
     ],
+    ...['wss', 'ws', 'https, http'].map((proto) => [
+      `a proxy that tells the scheme ${proto}`,
+      { ...traefik('/'), 'x-forwarded-proto': proto },
+      'request',
+    ]),
+    [
+      'a host with and without its default port',
+      { 'x-original-url': 'https://a.example:443/', 'x-original-method': 'GET', 'x-forwarded-host': 'a.example' },
+      'request',
+    ],
+    ['a query that only resembles the declared one', nginx('/docs/1?page_size=1&pages=2&a[page]=3'), 'doc'],
     ['both families', { ...nginx('/'), ...traefik('/') }, 'request'],
     ['a path that only begins like a route', nginx('/administrator'), 'request'],
   ])('takes the original request from %s', async (_what, headers, operation) => {
@@ -84,6 +95,20 @@ export function forwardAuthSuite(world) {
     ['an overridden method', { ...nginx('/docs/1'), 'x-http-method-override': 'DELETE' }, 'original_request_unclear'],
     ['a forged claim', { ...nginx('/'), 'x-auth-claim-email': 'a' }, 'identity_header'],
     ['a forged id that CGI would read', { ...nginx('/'), x_user_id: 'a' }, 'identity_header'],
+    ['a forged id with dots', { ...nginx('/'), 'x.user.id': 'a' }, 'identity_header'],
+    ['a forged claim with other marks', { ...nginx('/'), 'x~auth.claim+roles': 'a' }, 'identity_header'],
+    ['an override with dots', { ...nginx('/'), 'x.http.method.override': 'PUT' }, 'original_request_unclear'],
+    ['another scheme', { ...traefik('/'), 'x-forwarded-proto': 'ftp' }, 'original_request_unclear'],
+    ...['[page]', '%5Bpage%5D', '[page][a]', '+page', 'page]', 'page.a', 'page%00a'].map((name) => [
+      `an argument as ${name}`,
+      nginx(`/docs/1?${name}=1`),
+      'invalid_arguments',
+    ]),
+    ...['sort.by', 'sort+by', 'sort[by', 'sort.by[]'].map((name) => [
+      `an argument as ${name}`,
+      nginx(`/search?${name}=a`),
+      'invalid_arguments',
+    ]),
     ['a forged agent', { ...nginx('/'), 'agent-auth-user': 'a' }, 'identity_header'],
     ['a route with no callers', nginx('/docs/1', 'DELETE'), 'no_callers'],
     ['an argument of the wrong type', nginx('/docs/1?page=x'), 'invalid_arguments'],
@@ -95,6 +120,21 @@ export function forwardAuthSuite(world) {
   ])('refuses %s', async (_what, headers, code) => {
     const answer = await ask({ ...KEY, ...headers });
     expect([answer.status, answer.code, identityIn(answer.headers)]).toEqual([403, code, {}]);
+  });
+
+  test.each(['Bearer\t', 'Bearer \t', 'Basic a, Bearer ', ''])(
+    "a key does not hide an agent's token after %j",
+    async (lead) => {
+      const token = (await unsettled(world.down, 'at+jwt', { grant: 'g' })).authorization.split(' ')[1];
+      expect((await ask({ ...KEY, ...nginx('/'), authorization: lead + token })).code).toBe('no_agents');
+    },
+  );
+
+  test('sends no header for an empty list', async () => {
+    expect(identityIn((await ask({ ...KEY, ...nginx('/') })).headers)).toEqual({
+      'x-user-id': 'partner',
+      'x-auth-method': 'api_key',
+    });
   });
 
   // Only Linux answers at every loopback address.
@@ -172,6 +212,16 @@ export function forwardAuthSuite(world) {
       403,
       'original_request_unclear',
     ],
+    [
+      'call to another port',
+      '/docs/1?page=1',
+      'GET',
+      { 'x-forwarded-host': '127.0.0.1:1' },
+      403,
+      'original_request_unclear',
+    ],
+    ['GET with a length', '/docs/1?page=1', 'GET', { 'x-original-content-length': '2' }, 403, 'body_unseen'],
+    ['GET in chunks', '/docs/1?page=1', 'GET', { 'x-original-transfer-encoding': 'chunked' }, 403, 'body_unseen'],
     ['bad WIT where others fail open', '/news/1', 'GET', { 'workload-identity-token': 'x' }, 401, 'wit_malformed'],
   ])("refuses an agent's %s", async (_what, target, method, more, status, code) => {
     const headers = { ...(await agent.headers(target, method)), ...traefik(target, method), ...KEY, ...more };

@@ -33,11 +33,12 @@ export function gatewaySuite(world) {
     const forged = {
       'x-user-id': 'root',
       x_auth_claim_roles: 'admin',
+      'x.user.id': 'root',
       'x-auth-claim-email': 'a',
       'x-auth-method': 'b',
     };
-    await get('/whoami', { ...KEY, ...forged });
-    expect(told()).toEqual({ 'x-user-id': 'partner', 'x-auth-method': 'api_key', 'x-auth-claim-roles': '' });
+    expect(await get('/whoami', { ...KEY, ...forged })).toMatchObject({ status: 200, code: undefined });
+    expect(told()).toEqual({ 'x-user-id': 'partner', 'x-auth-method': 'api_key' });
     await agent.send('/whoami', { headers: { ...KEY, ...forged } });
     expect([told(), world.seen.at(-1).headers['agent-auth-agent']]).toEqual([{}, 'demo-script']);
   });

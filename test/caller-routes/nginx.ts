@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { agentOf } from '../gateway/support';
 import { eventually, projectFile, scratchFile } from '../support/oaa';
-import { identityIn, jwt, KEY, raw, unsettled } from './support';
+import { identityIn, jwt, KEY, lastRecord, raw, unsettled } from './support';
 
 const NGINX =
   process.env.NGINX_PATH ?? ['nginx', '/usr/sbin/nginx'].find((path) => spawnSync(path, ['-v']).status === 0);
@@ -14,8 +14,10 @@ function settingsFor({ nginx, front, upstream }) {
   const [, block] = /```nginx\n(.*?)```/s.exec(readFileSync(projectFile('docs/callers.md'), 'utf8'));
   const folders = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`);
   const locations = block.replaceAll('http://127.0.0.1:3000', upstream).replaceAll('http://127.0.0.1:8080', front);
+  const { host, hostname } = new URL(nginx);
+  const sites = [hostname, 'other.test'].map((name) => `server { listen ${host}; server_name ${name}; ${locations} }`);
   return `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
-    http { access_log off; ${folders.join(' ')} server { listen ${new URL(nginx).host}; ${locations} } }`;
+    http { access_log off; ${folders.join(' ')} ${sites.join(' ')} }`;
 }
 
 export function nginxSuite(world) {
@@ -24,7 +26,7 @@ export function nginxSuite(world) {
     test.todo('needs nginx, on PATH or at NGINX_PATH');
     return;
   }
-  let child, exited;
+  let child, exited, agent;
   const call = (...request) => raw(world.nginx, ...request);
   beforeAll(async () => {
     const file = scratchFile('nginx.conf', settingsFor(world));
@@ -72,9 +74,32 @@ export function nginxSuite(world) {
   });
 
   test('an agent gets a grant and reads, but cannot write', async () => {
-    const agent = await agentOf(world.alice, world.nginx);
+    agent = await agentOf(world.alice, world.nginx);
     const answers = [await agent.send('/docs/1?page=1'), await agent.send('/docs/1', { json: {} })];
     expect(answers.map(({ status }) => status)).toEqual([200, 403]);
     expect(world.seen).toMatchObject([{ url: '/docs/1?page=1', headers: { 'x-auth-method': 'agent' } }]);
+    const { headers } = world.seen[0];
+    expect(headers).toMatchObject({ 'agent-auth-agent': 'demo-script', 'agent-auth-operation': 'doc' });
+    expect(Object.keys(headers).filter((name) => name.startsWith('agent-auth-'))).toHaveLength(7);
+    expect(Object.keys(headers).filter((name) => /token|authorization|signature|dpop/.test(name))).toEqual([]);
+  });
+
+  test.each([
+    ['a request line that names another site', 'http://other.test', {}, undefined, 'original_request_unclear'],
+    ['a body', '', { 'content-length': 2 }, '{}', 'body_unseen'],
+    ['a body in chunks', '', { 'transfer-encoding': 'chunked' }, '{}', 'body_unseen'],
+  ])("an agent's GET with %s is refused", async (_what, site, more, body, code) => {
+    agent ??= await agentOf(world.alice, world.nginx);
+    const headers = { ...(await agent.headers('/docs/1?page=1', 'GET')), ...more };
+    expect([(await call(`${site}/docs/1?page=1`, headers, 'GET', body)).status, world.seen]).toEqual([403, []]);
+    expect((await lastRecord(world, 'front')).details.code).toBe(code);
+  });
+
+  test("every location that passes a request on adds the client's address", () => {
+    const passing = settingsFor(world)
+      .split(/^location /m)
+      .filter((text) => text.includes('proxy_pass '));
+    expect(passing.length).toBeGreaterThan(2);
+    for (const text of passing) expect(text).toContain('X-Forwarded-For $proxy_add_x_forwarded_for;');
   });
 }

@@ -30,7 +30,7 @@ const OPENAPI = {
     '/whoami': {
       get: {
         operationId: 'whoami',
-        parameters: ['X-User-Id', 'X_Auth_Claim_Roles', 'X-API-Key'].map((name) => ({
+        parameters: ['X-User-Id', 'X.User.Id', 'X_Auth_Claim_Roles', 'X-API-Key'].map((name) => ({
           name,
           in: 'header',
           schema: { type: 'string' },
@@ -66,6 +66,7 @@ beforeAll(async () => {
         { name: 'administer', path: '/admin/**', callers: ['billing'] },
         { name: 'erase_doc', path: '/docs/{id}', methods: ['DELETE'], callers: [] },
         { name: 'doc', path: '/docs/{id}', query: { page: 'integer' }, agents: true },
+        { name: 'search', path: '/search', query: { sort_by: 'string' } },
         { name: 'news', path: '/news/{id}', callers: ['staff'], 'fail-open': true, agents: true },
         { name: 'portal', path: '/portal/**', callers: ['sso'] },
       ],

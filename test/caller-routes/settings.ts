@@ -41,6 +41,19 @@ export function settingsSuite() {
     expect(check(file(settings)).problems).toContainEqual(expect.stringMatching(problem));
   });
 
+  test.each([
+    ['unset keys', { 'api-key': { keys: { keys: '${API_KEYS}' } } }, {}],
+    ['bad keys', { 'api-key': { keys: { keys: 'no-id' } } }, {}],
+    [
+      'a bad issuer where it fails open',
+      { oidc: { staff: { ...staff, issuer: 'x' } } },
+      { callers: ['staff'], 'fail-open': true },
+    ],
+  ])('a method with %s is not also said to be missing', (_what, callers, a) => {
+    const { problems } = check(file({ ...operation(a), callers }));
+    expect(problems).toEqual([expect.stringMatching(/callers\.(api-key|oidc)\./)]);
+  });
+
   test('peers are missed only by a role that has something for agents', () => {
     const missed = (settings) => check(file(settings)).warnings.filter((text) => text.includes('needs a peer')).length;
     const mcp = { gateway: { mcp: { url: http.url } } };

@@ -35,4 +35,5 @@ test('a deployment that configures no outside identity system has by now loaded 
   expect(watched.loaded(/node_modules\/oidc-provider\//)).not.toEqual([]);
   expect(watched.loaded(/libs\/(capabilities\/(callers|sign-in|token-exchange)|infrastructure\/saml)\//)).toEqual([]);
   expect(watched.loaded(OPTIONAL_LIBRARIES)).toEqual([]);
+  expect(watched.loaded(/policy\/cedar\//)).toEqual([]);
 });

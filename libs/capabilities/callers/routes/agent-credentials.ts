@@ -16,8 +16,12 @@ export function hasAgentCredential(request: IncomingMessage): boolean {
 }
 
 function isAgents(authorization: string): boolean {
-  const [scheme = '', token = ''] = authorization.split(/ +/);
-  if (/^(DPoP|WPT)$/i.test(scheme)) return true;
+  // Wider than the grammar, as some other readers of this header are.
+  const words = authorization.split(/[\s,]+/);
+  return /^(DPoP|WPT)$/i.test(words[0] ?? '') || words.some(isAgentsToken);
+}
+
+function isAgentsToken(token: string): boolean {
   if (!token.includes('.')) return false;
   try {
     const type = String(decodeProtectedHeader(token).typ)

@@ -16,7 +16,8 @@ export function callerHeaders({ id, method, claims }: Caller, chosen: readonly s
   if (id !== undefined) headers['x-user-id'] = headerText(id);
   for (const name of chosen) {
     const value = Object.hasOwn(claims, name) ? claims[name] : undefined;
-    if (value !== undefined && value !== null) headers[claimHeader(name)] = [value].flat().map(itemText).join(',');
+    const items = [value ?? []].flat();
+    if (items.length > 0) headers[claimHeader(name)] = items.map(itemText).join(',');
   }
   return headers;
 }

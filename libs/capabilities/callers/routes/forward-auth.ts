@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import proxyaddr from 'proxy-addr';
 import { Role } from '#config/role';
@@ -119,17 +119,26 @@ export class ForwardAuth implements OnApplicationBootstrap {
     original: OriginalRequest,
   ): Promise<Record<string, string>> {
     const { method = '', target, url } = original;
-    if (!['GET', 'HEAD'].includes(method) || Number(headers['content-length']) > 0 || 'transfer-encoding' in headers) {
+    if (!['GET', 'HEAD'].includes(method) || announcesBody(headers)) {
       const detail = "forward auth never sees a body, so it takes agents' calls only for GET and HEAD with none";
       return this.callers.refuse(new Problem(403, 'body_unseen', detail));
     }
     // The proof is held to our origin, so it says nothing of another site behind the same proxy.
-    if (new URL(url).hostname !== this.own.hostname)
-      return this.callers.refuse(unclear(`agents' calls are taken only for ${this.own.hostname}`));
+    // `host` leaves out a scheme's default port, so a proxy on port 80 may stand behind TLS termination on 443.
+    if (new URL(url).host !== this.own.host)
+      return this.callers.refuse(unclear(`agents' calls are taken only for ${this.own.host}`));
     const call = { method, target, headers, body: new Uint8Array() };
     const caller = await this.checks.verify(call, () => route.read(original, true), response);
     return { ...identityHeaders(caller), 'x-user-id': headerText(caller.user.id), 'x-auth-method': 'agent' };
   }
+}
+
+/** A proxy that leaves the body out of its question cannot send these headers under their own names. */
+function announcesBody(headers: IncomingHttpHeaders): boolean {
+  return ['', 'x-original-'].some(
+    (prefix) =>
+      !/^0*$/.test(String(headers[`${prefix}content-length`] ?? '')) || Boolean(headers[`${prefix}transfer-encoding`]),
+  );
 }
 
 function notTheCallers(header: string): Problem {

@@ -11,12 +11,23 @@ import { type OriginalRequest, unclear } from './original-request.js';
 
 const ALL_UNDER = '/**';
 
+/**
+ * The folded names that some server reads as this one, or as a part of it. qs and Rack drop brackets around a name and
+ * nest at a bracket or a dot; PHP drops leading spaces, ends a name at NUL, and reads `.`, `[` and a space as `_`.
+ */
+function lookalikesOf(name: string): RegExp {
+  const gap = String.raw`[^\p{L}\p{N}]`;
+  const words = folded(name).match(/[\p{L}\p{N}]+/gu);
+  return new RegExp(words ? String.raw`^${gap}*${words.join(`${gap}+`)}([[\].\0]|${gap}*$)` : `^${gap}+$`, 'u');
+}
+
 /** Some of the requests that a proxy asks about, with whom they are for and the operation that they stand for. */
 export class ForwardRoute {
   readonly rule: CallerRule;
   readonly endpoint: Endpoint;
   /** For a route that takes all under a path, how many parts that path splits into. */
   private readonly depth?: number;
+  private readonly lookalikes: readonly RegExp[];
 
   constructor(
     private readonly settings: ForwardRouteSettings,
@@ -26,6 +37,7 @@ export class ForwardRoute {
     const isOpen = settings.path.endsWith(ALL_UNDER);
     const path = isOpen ? settings.path.slice(0, -ALL_UNDER.length) : settings.path;
     this.depth = isOpen ? path.split('/').length : undefined;
+    this.lookalikes = Object.keys(query).map(lookalikesOf);
     this.rule = ruleOf(settings, callers.forwardAuth.callers, agents);
     try {
       const route = configuredRoute({ name, method: 'GET', path: path || '/', query, body: {} });
@@ -54,15 +66,14 @@ export class ForwardRoute {
   /** An agent may give only the query parameters that are declared. Another caller's others go unread. */
   async read({ method = '', target, path }: OriginalRequest, isAgent: boolean): Promise<Operation> {
     const { query } = splitTarget(target);
-    const declared = Object.keys(this.settings.query).map(folded);
     // Some servers split a query there too.
-    if ((isAgent || declared.length > 0) && query.includes(';'))
+    if ((isAgent || this.lookalikes.length > 0) && query.includes(';'))
       throw invalidRequest('a ; in the query must be encoded');
     // What a server may read as a declared name, such as `Limit` or `limit[]`, is kept, and so refused.
     const isRead = (pair: string): boolean =>
       isAgent ||
-      [...new URLSearchParams(pair).keys()].some(
-        (name) => declared.includes(folded(name)) || declared.includes(folded(name.replace(/\[.*/s, ''))),
+      [...new URLSearchParams(pair).keys()].some((name) =>
+        this.lookalikes.some((pattern) => pattern.test(folded(name))),
       );
     const call = {
       method,

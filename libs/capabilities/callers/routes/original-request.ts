@@ -4,7 +4,7 @@ import { splitTarget } from '#verifier/call';
 import { disguiseIn } from '../../gateway/operations/spelling.js';
 
 /** Each of these makes some server act on another method or path than the one that was decided on. */
-const OVERRIDES = /^x[-_]((http[-_])?method[-_]override|http[-_]method|rewrite[-_]url)$/;
+const OVERRIDES = /^x[\W_]((http[\W_])?method[\W_]override|http[\W_]method|rewrite[\W_]url)$/;
 
 /** The request that a proxy asks about. */
 export interface OriginalRequest {
@@ -47,11 +47,14 @@ export function originalRequest(request: IncomingMessage, isTrusted: boolean, ow
     'method',
     families.flatMap(({ methods }) => (methods.length > 0 ? methods : [undefined])),
   );
+  const scheme = schemeOf(urls[0]?.[1] ?? all('x-forwarded-proto')[0] ?? own.protocol.slice(0, -1));
+  const defaultPort = scheme === 'https' ? /:443$/ : /:80$/;
   const host = agreed(
     'host',
-    [...urls.flatMap((url) => url[2] ?? []), ...all('x-forwarded-host')].map((each) => each.toLowerCase()),
+    [...urls.flatMap((url) => url[2] ?? []), ...all('x-forwarded-host')].map((each) =>
+      each.toLowerCase().replace(defaultPort, ''),
+    ),
   );
-  const scheme = urls[0]?.[1] ?? all('x-forwarded-proto')[0] ?? own.protocol.slice(0, -1);
   if (target === undefined) throw unclear('the proxy tells the original method, but not the URL');
   if (method !== undefined && !/^[A-Z][A-Z-]{0,31}$/.test(method)) throw unclear('the original method is not one');
   const origin = `${scheme}://${host ?? own.host}`;
@@ -63,6 +66,12 @@ export function originalRequest(request: IncomingMessage, isTrusted: boolean, ow
   if (override) throw unclear(`the header ${override} is not taken`);
   const { path } = splitTarget(target);
   return { method, target, path, host, url: origin + target, mayRedirect: !families.includes(nginx) };
+}
+
+/** In a list, the first is the client's. Traefik tells of a WebSocket's handshake as `ws` or `wss`. */
+function schemeOf(told: string): string {
+  const [first = ''] = told.toLowerCase().split(',');
+  return first.trim().replace(/^ws(?=s?$)/, 'http');
 }
 
 function agreed(what: string, values: readonly (string | undefined)[]): string | undefined {

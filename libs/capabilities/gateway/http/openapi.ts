@@ -103,8 +103,8 @@ function parameterOf(
 ): Parameter | undefined {
   const { name, in: place, required: isRequired, style = place === 'query' ? 'form' : 'simple' } = given;
   const header = name.toLowerCase();
-  // CGI and its heirs read `_` in a header's name as `-`.
-  const isOwn = OWN_HEADERS.test(header.replaceAll('_', '-')) || IDENTITY_HEADERS.test(header);
+  // CGI and its heirs read `_`, `.` or any other mark in a header's name as `-`.
+  const isOwn = OWN_HEADERS.test(header.replace(/[\W_]/g, '-')) || IDENTITY_HEADERS.test(header);
   if (place === 'header' && (isOwn || supplied.includes(header))) return undefined;
   if (place === 'cookie' && supplied.includes('cookie')) return undefined;
   if (place === 'cookie' || !DELIMITERS.has(style) || given.content !== undefined) {

@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import type { Repository } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
-import { compileCedar } from '#policy/cedar/compile';
 import { type CompiledProposal, PolicyCompiler } from '#policy/compiler';
 import type { RunnablePolicy } from '#policy/evaluator';
 import type { Language, Source } from '#policy/language';
@@ -33,6 +32,7 @@ export class PolicyStore {
     if (language === 'rego') return this.compile(text, asProposal);
     if (asProposal)
       throw PolicyError.at(undefined, 'a template must be in Rego, which can be put into words for consent');
+    const { compileCedar } = await import('#policy/cedar/compile');
     return compileCedar(text);
   }
 

@@ -4,8 +4,8 @@ import { enabled } from './common.js';
 
 export const API_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] as const;
 
-/** Those that tell an upstream who is calling. CGI and its heirs read `_` in a header's name as `-`. */
-export const IDENTITY_HEADERS = /^(agent[-_]auth[-_].*|x[-_]user[-_]id|x[-_]auth[-_](method|claim[-_].*))$/i;
+/** Those that tell an upstream who is calling. CGI and its heirs read `_`, `.` or any other mark in a name as `-`. */
+export const IDENTITY_HEADERS = /^(agent[\W_]auth[\W_].*|x[\W_]user[\W_]id|x[\W_]auth[\W_](method|claim[\W_].*))$/i;
 
 const upstreamUrl = httpUrl.refine((text) => {
   const url = URL.parse(text);
