@@ -199,7 +199,7 @@ describe('a stronger demand', () => {
   test('is checked by the resource server too, and policies see the sign-in', async () => {
     const alice = await person();
     const conditions =
-      'input.user.signInMethod == "user-idp"; input.user.acr == "password"; input.user.amr[0] == "pwd"';
+      'input.authentication.method == "user-idp"; input.authentication.acr == "password"; input.authentication.amr[0] == "pwd"';
     const grant = await alice.grant({ policy: `package a\nallow { input.operationType == "list"; ${conditions} }` });
     expect((await alice.call(grant, '/list')).status).toBe(200);
     expect((await alice.call(grant, '/sign')).body.code).toBe('authentication_too_weak');

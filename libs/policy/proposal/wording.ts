@@ -13,6 +13,8 @@ const INPUT_NAMES = new Map(
       [['transaction', 'amount'], 'the cost of the call'],
       [['transaction', 'currency'], 'the currency'],
       [['user', 'id'], 'your account id'],
+      [['authentication', 'acr'], 'the strength of your sign-in'],
+      [['authentication', 'method'], 'your way of signing in'],
       [['user', 'issuer'], 'the issuer of your account'],
       [['agent', 'id'], 'the agent’s id'],
       [['agent', 'workload'], 'the agent’s workload'],

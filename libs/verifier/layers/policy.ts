@@ -50,13 +50,14 @@ export class PolicyLayer {
     const frozen = this.feed.freezeOn(ancestors.flatMap(({ agent }) => agent ?? []));
     if (frozen) throw frozen;
 
-    const { acr, amr, auth_time: authTime, sign_in_method: signInMethod } = authority.signIn;
+    const { acr, amr, auth_time: authTime, sign_in_method: method } = authority.signIn;
     const input = {
       operationType: name,
       resourceId: this.resourceId,
       context: operation.arguments,
       transaction: operation.cost,
-      user: { ...caller.user, acr, amr, authTime, signInMethod },
+      user: caller.user,
+      authentication: { acr, amr, authTime, method },
       agent: caller.agent,
       proof: caller.proof,
       request: { method: call.method, path: splitTarget(call.target).path },
