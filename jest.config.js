@@ -15,7 +15,7 @@ export default {
       },
     ],
   },
-  globalSetup: '<rootDir>/test/support/postgres-start.mjs',
+  globalSetup: '<rootDir>/test/support/global-setup.mjs',
   globalTeardown: '<rootDir>/test/support/postgres-stop.mjs',
   testSequencer: '<rootDir>/test/support/slowest-first.mjs',
   // One more than CI has cores, since tests often wait.

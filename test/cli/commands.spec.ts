@@ -30,7 +30,7 @@ test('the tour shows a refusal at each layer and exits 0, with the workload endp
 });
 
 test('the demo says where to go, answers on both loopback families, and a tour that goes otherwise exits 1', async () => {
-  const demo = await startDemo();
+  const demo = await startDemo({ own: true });
   expect(demo.process.stdout).toMatch(new RegExp(`Open +${demo.agent}\\n.*alice / password123`));
   const probe = createServer();
   const hasIpv6 = await once(probe.listen(0, '::1'), 'listening').then(

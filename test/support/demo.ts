@@ -1,5 +1,5 @@
 import { createDatabase, query } from './database';
-import { oaa, scratch } from './oaa';
+import { scratch, startServer } from './oaa';
 import { freePortBase } from './ports.mjs';
 
 /** Without the copies that the other roles ship to the authorization server. */
@@ -25,8 +25,8 @@ export function demoVariables({ agent, agentIdp, agentUserIdp, asUserIdp, server
   };
 }
 
-/** Starts `oaa demo` as a process, on its own PostgreSQL database unless `embedded` is set. */
-export async function startDemo({ embedded = false, env = {} } = {}) {
+/** Starts `oaa demo`, on its own PostgreSQL database unless `embedded` is set. */
+export async function startDemo({ embedded = false, env = {}, own = embedded } = {}) {
   const base = await freePortBase();
   const dataDir = scratch();
   const databaseUrl = embedded ? undefined : await createDatabase();
@@ -44,7 +44,7 @@ export async function startDemo({ embedded = false, env = {} } = {}) {
     dataDir,
     databaseUrl,
     process: undefined,
-    start: async () => (demo.process = await oaa(args, env).printed('Press Ctrl-C')),
+    start: async () => (demo.process = await startServer(args, 'Press Ctrl-C', { env, own })),
     sql: (sql, values) => query(databaseUrl, sql, values),
     audit: async () => (await demo.sql(OWN_RECORDS)).map((r) => JSON.parse(r.body)),
   };

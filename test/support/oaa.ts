@@ -1,15 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
 export const projectFile = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
-
-/** `npm test` spares V8's optimiser and young-generation collector, which never pay off in so short a life. */
-const V8_FLAGS = process.execArgv.filter((flag) => /^--(no-opt|min-semi-space-size)/.test(flag));
 
 const running = new Set();
 const folders = [];
@@ -33,7 +31,7 @@ export function scratchFile(name, content) {
 
 /** Runs the built command as a process, which is stopped when the test file is done. */
 export function oaa(args, env = {}) {
-  const child = spawn(process.execPath, [...V8_FLAGS, projectFile('dist/apps/cli/main.js'), ...args.map(String)], {
+  const child = spawn(process.execPath, [projectFile('dist/apps/cli/main.js'), ...args.map(String)], {
     env: { ...process.env, ...env },
     cwd: scratch(),
   });
@@ -52,6 +50,28 @@ export function oaa(args, env = {}) {
   child.stderr.on('data', (chunk) => (command.stderr += chunk));
   running.add(command);
   return command;
+}
+
+/**
+ * Starts a server, and waits until it has printed `ready`. It runs in this worker's resident process if that is free.
+ * With `own` it has a process of its own, and only then can a test read its log, or stop it.
+ */
+export async function startServer(args, ready, { env = {}, own = false } = {}) {
+  if (!own && (await startResident(args, ready, env))) return undefined;
+  return oaa(args, env).printed(ready);
+}
+
+async function startResident(args, ready, env) {
+  const socket = connect(join(process.env.TEST_RESIDENTS, process.env.JEST_WORKER_ID)).on('error', () => {});
+  const closed = new Promise((resolve) => socket.on('close', resolve));
+  const command = { stop: () => (socket.end(), closed) };
+  running.add(command);
+  let output = '';
+  socket.on('data', (chunk) => (output += chunk));
+  socket.write(`${JSON.stringify({ args: args.map(String), env: { ...process.env, ...env }, cwd: scratch() })}\n`);
+  await eventually(() => output.includes(ready) || socket.destroyed, 80_000);
+  if (socket.destroyed && output) throw new Error(`oaa ended early:\n${output}`);
+  return !socket.destroyed;
 }
 
 /** Waits until `check` gives something truthy, and gives that. */

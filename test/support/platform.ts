@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { parse, stringify } from 'yaml';
 import { createDatabase, query } from './database';
 import { demoUrls, demoVariables } from './demo';
-import { oaa, projectFile, scratch, scratchFile } from './oaa';
+import { projectFile, scratch, scratchFile, startServer } from './oaa';
 import { freePortBase } from './ports.mjs';
 
 /** The `open-agent-auth` section of config/demo.yml, for a test to change. */
@@ -15,17 +15,14 @@ export function set(settings, path, value) {
 }
 
 /** Runs `oaa serve` on the demo's settings, as `changes` (a map of dotted paths, given the roles' URLs) leaves them. */
-export async function serveDemoWith(changes) {
+export async function serveDemoWith(changes, { own = false } = {}) {
   const base = await freePortBase();
   const urls = demoUrls(base);
   const settings = demoSettings();
   for (const [path, value] of Object.entries(changes(urls, base))) set(settings, path, value);
   const [dataDir, databaseUrl] = [scratch(), await createDatabase()];
   const file = scratchFile('oaa.yml', stringify({ 'open-agent-auth': settings }));
-  const process = oaa(
-    ['serve', '--config', file, '--data-dir', dataDir, '--database-url', databaseUrl],
-    demoVariables(urls),
-  );
-  await process.printed('is listening');
+  const args = ['serve', '--config', file, '--data-dir', dataDir, '--database-url', databaseUrl];
+  const process = await startServer(args, 'is listening', { env: demoVariables(urls), own });
   return { ...urls, base, dataDir, databaseUrl, process, sql: (sql, values) => query(databaseUrl, sql, values) };
 }
