@@ -61,6 +61,8 @@ export function warnOfWeakening(settings: Settings, roles: readonly Role[], find
 export function checkRoles(roles: readonly Role[], findings: Findings): void {
   for (const role of roles.filter(({ type }) => type === 'authorization-server')) {
     const at = (path: Path): Path => placeIn(role.name, ['signIn', ...path], findings);
+    // A method with a fault of its own has been left out, and would be reported again as unknown.
+    if (findings.isFaulty(at([]))) continue;
     checkSignIn(
       role,
       (path, message) => findings.conflict(at(path), message),
