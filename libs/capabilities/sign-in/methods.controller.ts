@@ -38,9 +38,10 @@ export class MethodsController {
       const name = all.find((each) => each === chosen);
       if (name === undefined) throw new Problem(404, 'not_found', 'There is no such way of signing in here.');
       const url = await this.methods.get(name)?.begin(wish, request, response);
-      return this.browser.redirect(response, url ?? `/login?${wishQuery(wish)}`);
+      this.browser.redirect(response, url ?? `/login?${wishQuery(wish)}`);
+    } else {
+      await this.pages.send(response, 'login-methods', { choices: names.map((name) => this.choice(name, wish)) });
     }
-    await this.pages.send(response, 'login-methods', { choices: names.map((name) => this.choice(name, wish)) });
   }
 
   /** The default comes first, and consent only last, since it opens only the account page. */
