@@ -28,9 +28,9 @@ export interface SignInDemand {
 /** Which part of a demand a sign-in fails, as of the time `at`. One of unknown age is never recent. */
 export function shortfallOf(
   { acr, auth_time: since = -Infinity }: SignInClaims,
-  { authentication, maxSignInAge }: SignInDemand,
+  { authentication = 'consent-only', maxSignInAge }: SignInDemand,
   at: number,
 ): 'level' | 'age' | undefined {
-  if (authentication !== undefined && !meets(acr, authentication)) return 'level';
+  if (!meets(acr, authentication)) return 'level';
   return maxSignInAge !== undefined && at - since > maxSignInAge ? 'age' : undefined;
 }

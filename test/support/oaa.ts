@@ -57,7 +57,9 @@ export function oaa(args, env = {}) {
  * With `own` it has a process of its own, and only then can a test read its log, or stop it.
  */
 export async function startServer(args, ready, { env = {}, own = false } = {}) {
-  if (!own && (await startResident(args, ready, env))) return undefined;
+  // Node reads its own variables only as a process starts.
+  const mayShare = !own && !Object.keys(env).some((name) => name.startsWith('NODE_'));
+  if (mayShare && (await startResident(args, ready, env))) return undefined;
   return oaa(args, env).printed(ready);
 }
 

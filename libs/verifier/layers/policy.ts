@@ -93,7 +93,7 @@ export class PolicyLayer {
 function requireSignIn(operation: Operation, { signIn, approvedAt }: Authority): void {
   const lack = shortfallOf(signIn, operation, approvedAt - CLOCK_SKEW);
   if (!lack) return;
-  const { name, authentication = '', maxSignInAge = 0 } = operation;
+  const { name, authentication = 'method that this server knows', maxSignInAge = 0 } = operation;
   const how = lack === 'level' ? `after signing in with a ${authentication}` : `within ${maxSignInAge} s of signing in`;
   throw Refusal.of('authentication_too_weak', `${name} needs an approval made ${how}`);
 }
