@@ -14,10 +14,14 @@ const MAX_GRANTS_OF_A_USER = 50;
 /** A grant that ends sooner than this might end before the call arrives. */
 const MARGIN_SECONDS = 2;
 
-/** After `amount_exceeded` a cheaper call might still fit, but the refused one would be sent there again and again. */
+/**
+ * After `amount_exceeded` or `rule_uses_exhausted` another call might still fit, but the refused one would be sent there
+ * again and again.
+ */
 const ending = z.object({
   code: z.enum([
     'uses_exhausted',
+    'rule_uses_exhausted',
     'amount_exceeded',
     'aoat_revoked',
     'aoat_expired',

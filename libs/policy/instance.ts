@@ -23,6 +23,8 @@ export interface Decision {
   readonly allowed: boolean;
   /** The policy's own `deny_reason`, or why it could not be evaluated. */
   readonly reason?: string;
+  /** Of a proposal that allows: the position of each rule that does, from 0, in no order. */
+  readonly rules?: readonly number[];
 }
 
 export interface Evaluation {
@@ -38,7 +40,7 @@ interface LoadedPolicy {
   readonly mem: WebAssembly.Memory;
   readonly wasmInstance: { exports: { builtins(): number; opa_json_dump(address: number): number } };
   setData(data: object): void;
-  evaluate(input: unknown): { result: { allow?: unknown; reason?: unknown } }[];
+  evaluate(input: unknown): { result: { allow?: unknown; reason?: unknown; rules?: unknown } }[];
 }
 
 // The package's ES module entry does not export this function by name.
@@ -77,9 +79,9 @@ export class Instances {
       this.loaded.set(moduleHash, policy);
       policy.setData(data);
       startedAt = Date.now();
-      const { allow, reason } = within(() => policy.evaluate(input))[0]?.result ?? {};
+      const { allow, reason, rules } = within(() => policy.evaluate(input))[0]?.result ?? {};
       if (policy.mem.buffer.byteLength > MAX_KEPT_BYTES) this.loaded.delete(moduleHash);
-      if (allow === true) return { allowed: true };
+      if (allow === true) return Array.isArray(rules) ? { allowed: true, rules: rules as number[] } : { allowed: true };
       return { allowed: false, reason: typeof reason === 'string' ? reason.slice(0, 300) : undefined };
     } catch (error) {
       // An instance that was interrupted has its stack and heap in an unknown state.

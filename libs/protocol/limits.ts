@@ -10,6 +10,7 @@ export type Cost = z.output<typeof cost>;
 export const limits = z
   .strictObject({
     max_uses: z.int().positive().optional(),
+    max_uses_per_rule: z.int().positive().optional(),
     max_amount: z.number().nonnegative().optional(),
     currency: currency.optional(),
     expires_in: z.int().positive().optional(),
@@ -19,5 +20,10 @@ export const limits = z
     error: 'max_amount and currency must be given together',
   });
 
-/** `max_uses` and `max_amount` are totals over the whole grant. */
+/** `max_uses` and `max_amount` are totals over the whole grant; `max_uses_per_rule` is counted for each `allow` rule. */
 export type Limits = z.output<typeof limits>;
+
+/** The most calls that a grant with this many `allow` rules can make, if there is a most. */
+export function mostCalls({ max_uses: total, max_uses_per_rule: each }: Limits, rules: number): number | undefined {
+  return each === undefined ? total : Math.min(total ?? Infinity, each * rules);
+}

@@ -70,6 +70,7 @@ export const REFUSALS = {
   policy_denied: [5, 403],
   operator_policy_denied: [5, 403],
   uses_exhausted: [5, 403],
+  rule_uses_exhausted: [5, 403],
   amount_exceeded: [5, 403],
   currency_mismatch: [5, 403],
 } as const;

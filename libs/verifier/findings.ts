@@ -55,8 +55,10 @@ export interface Findings {
   operation?: Operation;
   /** Operator policies that were passed over, each with the emergency access that lifts it. */
   lifted?: ReadonlyMap<string, string>;
-  /** These two are present once layer 5 has passed. The call counts against the ancestors' limits too. */
+  /** These three are present once layer 5 has passed. The call counts against the ancestors' limits too. */
   ancestors?: GrantPolicies['ancestors'];
+  /** {@link Debit.rules} for the grant, and then for each ancestor. */
+  matched?: readonly Debit['rules'][];
   trial?: Trial;
 }
 
@@ -92,10 +94,15 @@ export function pendingDecision(call: IncomingCall, found: Findings, refusal: Re
   };
 }
 
-function debitsOf({ authority, ancestors }: Findings): Debit[] {
+function debitsOf({ authority, ancestors, matched }: Findings): Debit[] {
   if (!authority || !ancestors) return [];
   const own = { id: authority.grantId, limits: authority.limits, expiresAt: authority.grantExpiry };
   return [own, ...ancestors]
-    .filter(({ limits }) => limits.max_uses !== undefined || limits.max_amount !== undefined)
-    .map(({ id, limits, expiresAt }) => ({ grantId: id, limits, until: dateOf(expiresAt + CLOCK_SKEW) }));
+    .map(({ id, limits, expiresAt }, n) => ({
+      grantId: id,
+      limits,
+      rules: matched?.[n] ?? [],
+      until: dateOf(expiresAt + CLOCK_SKEW),
+    }))
+    .filter(({ limits }) => (limits.max_uses ?? limits.max_uses_per_rule ?? limits.max_amount) !== undefined);
 }

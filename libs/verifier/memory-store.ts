@@ -1,5 +1,5 @@
 import type { AuditEvent } from '#protocol/audit-record';
-import { settle, type Usage, type VerifierStore } from './store.js';
+import { countersOf, settle, type Usage, type VerifierStore } from './store.js';
 
 const SWEEP_MS = 60_000;
 
@@ -21,13 +21,13 @@ export function forgetfulMemoryStore(record?: (event: AuditEvent) => void): Veri
 
       return Promise.resolve({
         commit(decision) {
-          const { proof, debits } = decision;
+          const { proof } = decision;
           const settlement = settle(decision, !proofs.has(proof?.id ?? ''), used);
           record?.(settlement.event);
           if (proof) proofs.set(proof.id, { until: proof.keepUntil });
-          for (const { grantId, until } of debits) {
-            const usage = settlement.usage.get(grantId);
-            if (usage) used.set(grantId, { ...usage, until });
+          for (const [id, until] of countersOf(decision)) {
+            const usage = settlement.usage.get(id);
+            if (usage) used.set(id, { ...usage, until });
           }
           return Promise.resolve(settlement);
         },

@@ -12,6 +12,8 @@ const Money = Decimal.clone({ precision: 1000 });
 export interface Debit {
   readonly grantId: string;
   readonly limits: Limits;
+  /** Under `max_uses_per_rule`: the positions of the rules that allow the call. The first with a use left is debited. */
+  readonly rules: readonly number[];
   readonly until: Date;
 }
 
@@ -26,7 +28,7 @@ export interface PendingDecision {
   /** For an allowed operation: its grant and that grant's ancestors, as far as they have limits. */
   readonly debits: readonly Debit[];
   readonly cost?: Cost;
-  /** Gives back what a call with the same debits and cost took. */
+  /** Gives back what a call took; see {@link refundOf}. */
   readonly isRefund?: boolean;
   /** No decision, but a record that a policy in shadow would have denied a call. */
   readonly isShadowDenial?: boolean;
@@ -39,10 +41,14 @@ export interface Usage {
   readonly amount: string;
 }
 
+const UNUSED: Usage = { uses: 0, amount: '0' };
+
 export interface Settlement {
   readonly refusal?: Denial;
-  /** The new usage of each grant that was debited, by its id. */
+  /** The new usage of each counter that was debited, by its id. */
   readonly usage: ReadonlyMap<string, Usage>;
+  /** The rule that was debited, by the id of each grant that counts by rule. */
+  readonly rules?: ReadonlyMap<string, number>;
   readonly event: AuditEvent;
 }
 
@@ -58,6 +64,26 @@ export interface VerifierStore {
 
 export type OpenStore = DecisionStore & { close(): Promise<void> };
 
+/** The id of every counter that {@link settle} may read or change, and how long it must be kept. */
+export function countersOf({ debits }: PendingDecision): [id: string, until: Date][] {
+  return debits.flatMap(({ grantId, rules, until }) =>
+    [grantId, ...rules.map((rule) => ruleCounter(grantId, rule))].map((id): [string, Date] => [id, until]),
+  );
+}
+
+function ruleCounter(grantId: string, rule: number): string {
+  return `${grantId}#${rule}`;
+}
+
+/** Undoes an allowed call. Its use goes back to the rule that it was taken from, whichever others it fits. */
+export function refundOf(decision: PendingDecision, { rules }: Settlement): PendingDecision {
+  const debits = decision.debits.map((debit) => ({
+    ...debit,
+    rules: debit.rules.filter((rule) => rule === rules?.get(debit.grantId)),
+  }));
+  return { ...decision, debits, proof: undefined, isRefund: true };
+}
+
 /** The last word on a call, given whether its proof is new and what its grants have used. It debits all or none. */
 export function settle(decision: PendingDecision, proofIsNew: boolean, used: ReadonlyMap<string, Usage>): Settlement {
   const { proof, debits, cost, isRefund, event } = decision;
@@ -71,14 +97,33 @@ export function settle(decision: PendingDecision, proofIsNew: boolean, used: Rea
   if (decision.refusal) return refused(decision.refusal);
 
   const usage = new Map<string, Usage>();
-  for (const { grantId, limits } of debits) {
-    const before = used.get(grantId) ?? { uses: 0, amount: '0' };
-    const after = moved(before, limits, cost, isRefund ? -1 : 1);
+  const debited = new Map<string, number>();
+  const sign = isRefund ? -1 : 1;
+  for (const { grantId, limits, rules } of debits) {
+    const before = used.get(grantId) ?? UNUSED;
+    const after = moved(before, limits, cost, sign);
     const refusal = isRefund ? undefined : breachOf(limits, cost, before, after);
     if (refusal) return refused(refusal);
     usage.set(grantId, after);
+
+    const { max_uses_per_rule: each } = limits;
+    if (each === undefined) continue;
+    const usesOf = (rule: number): number => used.get(ruleCounter(grantId, rule))?.uses ?? 0;
+    const rule = rules.find((candidate) => isRefund === true || usesOf(candidate) < each);
+    if (rule === undefined) {
+      const often = each === 1 ? 'once' : `${each} times`;
+      return refused(
+        Refusal.of(
+          'rule_uses_exhausted',
+          `each approved rule can be used ${often}, and those that allow this call are used up`,
+        ),
+      );
+    }
+    usage.set(ruleCounter(grantId, rule), { ...UNUSED, uses: Math.max(0, usesOf(rule) + sign) });
+    debited.set(grantId, rule);
   }
-  return { usage, event: { ...event, type: isRefund ? 'call.refunded' : 'call.allowed', outcome: 'success' } };
+  const type = isRefund ? 'call.refunded' : 'call.allowed';
+  return { usage, rules: debited, event: { ...event, type, outcome: 'success' } };
 }
 
 function moved({ uses, amount }: Usage, limits: Limits, cost: Cost | undefined, sign: 1 | -1): Usage {

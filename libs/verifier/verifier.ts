@@ -19,7 +19,7 @@ import { WorkloadLayer } from './layers/workload.js';
 import type { PeerLink } from './peer-link.js';
 import { Policies } from './policies.js';
 import { Shadows } from './shadows.js';
-import type { DecisionStore } from './store.js';
+import { type DecisionStore, refundOf } from './store.js';
 
 export interface VerifierOptions {
   /** This server's resource identifier: the `aud` of its AOATs. */
@@ -89,7 +89,7 @@ export class Verifier {
     // Never tried again: if its commit is in doubt, the debit is kept rather than given back twice.
     let refunding: Promise<unknown> | undefined;
     const refund = async (): Promise<void> => {
-      await (refunding ??= this.store.commit({ ...decision, proof: undefined, isRefund: true }));
+      await (refunding ??= this.store.commit(refundOf(decision, settlement)));
     };
     return { ...outcome, operation: name, arguments: args, cost, refund };
   }

@@ -176,6 +176,7 @@ describe('on the consent page', () => {
 
   test.each([
     [{ max_uses: '4' }, 'at most 3'],
+    [{ max_uses_per_rule: '1' }, 'no number of calls for each case'],
     [{ max_uses: '0' }, 'whole number'],
     [{ max_uses: '1.5' }, 'whole number'],
     [{ max_amount: '50.01' }, 'at most 50'],
@@ -187,5 +188,67 @@ describe('on the consent page', () => {
     const page = await alice.browser.submit(await alice.consentPage(proposal), { action: 'approve', ...fields });
     expect([page.status, page.text]).toEqual([400, expect.stringContaining(message)]);
     expect((await alice.browser.submit(page, { action: 'approve' })).next.searchParams.has('code')).toBe(true);
+  });
+});
+
+describe('a limit on the uses of each rule', () => {
+  const [BALANCE, PAY] = ['balance', 'pay'].map((name) => `input.operationType == "${name}"`);
+  const SMALL = `${PAY}; input.context.amount <= 5`;
+  const policyOf = (rules) => `package a\n${rules.map((rule) => `allow { ${rule} }\n`).join('')}`;
+  const perRule = (rules, limits = {}, more = {}) =>
+    alice.grant({ policy: policyOf(rules), limits: { max_uses_per_rule: 1, ...limits }, ...more });
+  const [small, large, SPENT] = [{ amount: 1 }, { amount: 9 }, 'rule_uses_exhausted'];
+  const refunded = (call) => ({ ...call, then: 'refund' });
+
+  // prettier-ignore
+  test.each([
+    ["keeps one rule's use from another", [BALANCE, PAY], {}, [small, small, '/balance', '/balance'], ['done', SPENT, 'done', SPENT]],
+    ['gives identical rules a use each', [PAY, PAY], {}, [small, small, small], ['done', 'done', SPENT]],
+    ['gives a rule with a list one use', ['{"pay", "balance"}[input.operationType]'], {}, [small, '/balance'], ['done', SPENT]],
+    ['gives none for a rule that cannot hold', ['false', PAY], {}, [small, small], ['done', SPENT]],
+    ['takes the first rule that fits', [SMALL, PAY], {}, [small, large, small], ['done', 'done', SPENT]],
+    ['takes it even if it is the broader', [PAY, SMALL], {}, [small, large, small], ['done', SPENT, 'done']],
+    ['counts to more than one', [PAY], { max_uses_per_rule: 2 }, [small, small, small], ['done', 'done', SPENT]],
+    ['refunds the later rule, if that was debited', [PAY, SMALL], {}, [large, refunded(small), large, small, small], ['done', 'done', SPENT, 'done', SPENT]],
+    ['refunds the earlier rule alone', [SMALL, PAY], {}, [large, refunded(small), large, small, small], ['done', 'done', SPENT, 'done', SPENT]],
+    ['is not used by a call that costs too much', [PAY], { max_amount: 5, currency: 'USD' }, [large, small], ['amount_exceeded', 'done']],
+    ['uses no other limit when it refuses', [PAY, BALANCE, BALANCE], { max_uses: 2 }, [small, small, '/balance', '/balance'], ['done', SPENT, 'done', 'uses_exhausted']],
+  ])('%s', async (_name, rules, limits, calls, expected) => {
+    expect(await outcomes(await perRule(rules, limits), ...calls)).toEqual(expected);
+  });
+
+  test('lets one of many simultaneous payments through', async () => {
+    const grant = await perRule([BALANCE, PAY]);
+    const codes = await Promise.all(Array.from({ length: 30 }, () => outcomes(grant, small)));
+    expect(codes.flat().sort()).toEqual(['done', ...Array(29).fill(SPENT)]);
+  });
+
+  test("counts a child's calls by each ancestor's own rules, and refunds them all", async () => {
+    const parent = await perRule([BALANCE, PAY, PAY], { delegation_allowed: true });
+    const child = await alice.delegate(parent, { policy: policyOf([PAY]), limits: { max_uses_per_rule: 1 } });
+    const greedy = await alice.delegate(await alice.delegate(parent, { policy: EVERYDAY }), { policy: EVERYDAY });
+    expect(await outcomes(child, refunded(small), small, small)).toEqual(['done', 'done', SPENT]);
+    expect(await outcomes(greedy, small, small)).toEqual(['done', SPENT]);
+    expect(await outcomes(parent, small, '/balance')).toEqual([SPENT, 'done']);
+  });
+
+  test('is put into words, can be lowered, and shows on the account page', async () => {
+    const grant = await perRule([PAY, PAY], { max_uses_per_rule: 3 }, { answer: { max_uses_per_rule: '1' } });
+    expect(decodeJwt(grant.aoat).evidence.user_confirmation_record.displayed_content).toMatch(
+      /^1\. The agent may make one call where:.*\n2\. It may also make one more call where:.*2 numbered cases can be used only once.*At most 2 calls in total/s,
+    );
+    expect(await outcomes(grant, small, small, small)).toEqual(['done', 'done', SPENT]);
+    const page = await eventually(async () => {
+      const { text } = await alice.account(`/grants/${idOf(grant)}`);
+      return text.match(/Allowed|Refused/g)?.length === 3 && text;
+    });
+    expect(page).toMatch(/Used up.*Calls 2 of 2.*no calls of this kind left/);
+  });
+
+  test.each([0, -1, 1.5, '1', null, 2 ** 53])('cannot be %j', async (value) => {
+    await expect(perRule([PAY], { max_uses_per_rule: value })).rejects.toMatchObject({
+      status: 400,
+      error_description: expect.stringContaining('max_uses_per_rule'),
+    });
   });
 });

@@ -189,6 +189,7 @@ const ROWS = [
   ['policy_denied', 'another tool', async () => mcp({ method: 'tools/call', params: { name: 'query_orders' } }, await alice.grant())],
   ['operator_policy_denied', "what an operator's policy forbids", underOperatorPolicy],
   ['uses_exhausted', 'one call too many', () => secondPurchase({ max_uses: 1 })],
+  ['rule_uses_exhausted', 'a rule used twice', () => secondPurchase({ max_uses_per_rule: 1 })],
   ['amount_exceeded', 'one cent too much', () => secondPurchase({ max_amount: 39.97, currency: 'USD' })],
   ['currency_mismatch', 'another currency', async () => alice.buy(await alice.grant({ policy: ANYTHING, limits: { max_amount: 99, currency: 'EUR' } }))],
 ];

@@ -27,7 +27,7 @@ export function explain(
   if (alternatives.length === 0)
     return [{ heading: 'This policy allows no call at all.', conditions: [], unrestricted: [] }];
   return alternatives.map((conditions, index) => {
-    const opening = index === 0 ? 'The agent may make' : 'It may also make';
+    const opening = openingOf(index);
     const named = namedOperations(conditions)?.map((name) => catalogue.find((operation) => operation.name === name));
     // Nothing is taken from the catalogue unless it knows every operation that the case allows.
     const operations = named?.every((operation) => operation !== undefined) ? named : undefined;
@@ -39,6 +39,21 @@ export function explain(
       unrestricted: [...openArguments(conditions, operations), ...openCost(conditions, operations)],
     };
   });
+}
+
+/** The cases of a policy whose rules can each be used only so often. They are numbered, so that two alike are seen as two. */
+export function withUses(cases: readonly ExplainedCase[], uses: number): ExplainedCase[] {
+  return cases.map((explained, index) => {
+    const number = cases.length > 1 ? `${index + 1}. ` : '';
+    const more = index === 0 ? '' : ' more';
+    const calls = uses === 1 ? `one${more} call` : `up to ${uses}${more} calls`;
+    const ending = explained.conditions.length > 0 ? 'where:' : 'of any kind.';
+    return { ...explained, heading: `${number}${openingOf(index)} ${calls} ${ending}` };
+  });
+}
+
+function openingOf(index: number): string {
+  return index === 0 ? 'The agent may make' : 'It may also make';
 }
 
 /** The catalogue's operations that a policy may allow: all of them, where it names none. */

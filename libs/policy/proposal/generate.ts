@@ -78,8 +78,10 @@ export function generate(alternatives: readonly Alternative[]): GeneratedPolicy 
     }
   }
 
-  const rules = alternatives.map((conditions) => `allow if {\n${block(conditions, 'input')}\n}`);
-  const head = ['package oaa', 'import rego.v1', 'default allow := false', 'decision := {"allow": allow}'];
+  // One rule for each alternative, identical ones too: uses are counted by these positions.
+  const rules = alternatives.map((conditions, n) => `matched contains ${n} if {\n${block(conditions, 'input')}\n}`);
+  if (rules.length === 0) rules.push('matched := set()');
+  const head = ['package oaa', 'import rego.v1', 'decision := {"allow": count(matched) > 0, "rules": matched}'];
   return { rego: [...head, ...rules, ...helpers].join('\n\n'), data: { c: constants } };
 }
 

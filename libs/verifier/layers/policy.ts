@@ -1,5 +1,7 @@
 import type { PolicyEvaluator } from '#policy/evaluator';
+import type { Decision } from '#policy/instance';
 import { provesEnough } from '#protocol/catalogue';
+import type { Limits } from '#protocol/limits';
 import { Refusal, type RefusalCode } from '#protocol/refusal';
 import type { Offer } from '#protocol/scopes';
 import { shortfallOf } from '#protocol/sign-in';
@@ -63,19 +65,23 @@ export class PolicyLayer {
       request: { method: call.method, path: splitTarget(call.target).path },
       timestamp: now,
     };
-    const require = async (policy: EnforcedPolicy, code: RefusalCode, whose: string): Promise<void> => {
-      const { allowed, reason } = await this.evaluator.evaluate(policy, input, caller.grant.id);
+    const require = async (policy: EnforcedPolicy, code: RefusalCode, whose: string): Promise<Decision['rules']> => {
+      const { allowed, reason, rules } = await this.evaluator.evaluate(policy, input, caller.grant.id);
       if (!allowed) throw Refusal.of(code, `${whose} does not allow this ${name} call${reason ? `: ${reason}` : ''}`);
+      return rules;
     };
-    await require(own, 'policy_denied', 'the approved policy');
-    for (const ancestor of ancestors)
-      await require(ancestor, 'policy_denied', 'the policy that this one was delegated from');
+    const matched = [countable(await require(own, 'policy_denied', 'the approved policy'), authority.limits)];
+    for (const ancestor of ancestors) {
+      const rules = await require(ancestor, 'policy_denied', 'the policy that this one was delegated from');
+      matched.push(countable(rules, ancestor.limits));
+    }
     const { enforced, lifted, shadows } = this.feed.operatorPolicies();
     found.lifted = lifted;
     for (const policy of enforced) {
       await require(policy, 'operator_policy_denied', `the operator policy "${policy.id}"`);
     }
     found.ancestors = ancestors;
+    found.matched = matched;
     found.trial = { shadows, input };
   }
 
@@ -88,6 +94,16 @@ export class PolicyLayer {
     const scope = [...held, needed].join(' ');
     throw Refusal.of('insufficient_scope', `${operation} needs the scope ${needed}`, { scope });
   }
+}
+
+/** The rules that a call may be counted against, in the policy's order. */
+function countable(rules: Decision['rules'], limits: Limits): number[] {
+  if (limits.max_uses_per_rule === undefined) return [];
+  if (rules?.length) return rules.toSorted((a, b) => a - b);
+  throw Refusal.of(
+    'policy_mismatch',
+    "the grant's uses are counted by rule, but its policy does not say which matched",
+  );
 }
 
 function requireSignIn(operation: Operation, { signIn, approvedAt }: Authority): void {

@@ -5,11 +5,12 @@ import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { showTime } from '#policy/proposal/wording';
 import { issuedTo, type User } from '#protocol/id-token';
+import { mostCalls } from '#protocol/limits';
 import { reveal } from '#protocol/text';
 import { epochSeconds } from '#protocol/time';
 import { Identities } from '../consent/identities.js';
 import { RequestView } from '../consent/request-view.js';
-import { showAmount } from '../consent/terms.js';
+import { casesOf, ruleCount, showAmount } from '../consent/terms.js';
 import { Revocations } from '../feed/revocations.js';
 import { type Approved, Grants } from '../grants/grants.js';
 import { type GrantCallRow, GrantRow } from '../storage.js';
@@ -21,6 +22,7 @@ const REASONS: Partial<Record<string, string>> = {
   policy_denied: 'outside the terms',
   operator_policy_denied: "against the service's own rules",
   uses_exhausted: 'no calls left',
+  rule_uses_exhausted: 'no calls of this kind left',
   amount_exceeded: 'over the amount',
   currency_mismatch: 'in another currency',
   authentication_too_weak: 'needs a stronger sign-in',
@@ -92,7 +94,7 @@ export class GrantView {
       status: await this.revocations.statusOf(grant),
       endsAt: when(grant.expiresAt),
       ...usageOf(
-        grant,
+        { grant, proposal },
         used.filter(({ grantId }) => grantId === grant.id || tree.get(grantId)?.grant.ancestors.includes(grant.id)),
       ),
     });
@@ -104,7 +106,7 @@ export class GrantView {
         children.map(async (child) => ({
           ...(await summary(child)),
           from: nameOf(child.grant.ancestors[0]),
-          cases: child.proposal.wording.cases,
+          cases: casesOf(child.proposal, child.grant.limits),
         })),
       ),
       calls: calls.map((call) => ({
@@ -117,7 +119,10 @@ export class GrantView {
   }
 }
 
-function usageOf({ limits }: GrantRow, used: readonly Used[]): { bars: object[]; isUsedUp: boolean } {
+function usageOf(
+  { grant: { limits }, proposal }: Approved,
+  used: readonly Used[],
+): { bars: object[]; isUsedUp: boolean } {
   const uses = Math.max(
     0,
     used.reduce((sum, row) => sum + Number(row.uses), 0),
@@ -138,11 +143,12 @@ function usageOf({ limits }: GrantRow, used: readonly Used[]): { bars: object[];
       unit: currency,
     };
   });
+  const most = mostCalls(limits, ruleCount(proposal));
   const bars = [
-    { label: 'Calls', used: uses, limit: limits.max_uses },
+    { label: 'Calls', used: uses, limit: most },
     ...spending.filter(({ used: spent, limit }) => limit !== undefined || spent !== '0'),
   ];
-  return { bars, isUsedUp: uses >= (limits.max_uses ?? Infinity) };
+  return { bars, isUsedUp: uses >= (most ?? Infinity) };
 }
 
 function callView({ time, operation, outcome, code, amount, currency }: GrantCallRow, { proposal }: Approved): object {

@@ -2,11 +2,14 @@ import { z } from 'zod';
 import type { Limits } from '#protocol/limits';
 import { Problem } from '#protocol/problem';
 
+const COUNT = /^0*[1-9]\d{0,8}$/;
+
 /** A consent form. A limit that is left empty stays as it was proposed. */
 export const answerForm = z.object({
   action: z.enum(['approve', 'deny']),
   shown: z.string().default(''),
   max_uses: z.string().trim().default(''),
+  max_uses_per_rule: z.string().trim().default(''),
   max_amount: z.string().trim().default(''),
   expires_in: z.string().trim().default(''),
   no_delegation: z.string().optional(),
@@ -21,13 +24,18 @@ export class AnswerError extends Problem {}
 export function lowered(proposed: Limits, lifetime: number, answer: Answer): Limits {
   const limits = { ...proposed };
   if (answer.max_uses)
-    limits.max_uses = atMost(
-      answer.max_uses,
-      /^0*[1-9]\d{0,8}$/,
-      proposed.max_uses,
-      'The number of calls',
+    limits.max_uses = atMost(answer.max_uses, COUNT, proposed.max_uses, 'The number of calls', 'a whole number from 1');
+  if (answer.max_uses_per_rule) {
+    if (proposed.max_uses_per_rule === undefined)
+      throw new AnswerError(400, 'invalid_limit', 'This request has no number of calls for each case to lower.');
+    limits.max_uses_per_rule = atMost(
+      answer.max_uses_per_rule,
+      COUNT,
+      proposed.max_uses_per_rule,
+      'The number of calls for each case',
       'a whole number from 1',
     );
+  }
   if (answer.expires_in)
     limits.expires_in = atMost(answer.expires_in, /^[1-9]\d{0,8}$/, lifetime, 'The time', 'a number of seconds');
   if (answer.max_amount) {

@@ -1,6 +1,6 @@
-import type { ExplainedCase } from '#policy/proposal/explain';
+import { type ExplainedCase, withUses } from '#policy/proposal/explain';
 import { showTime } from '#policy/proposal/wording';
-import type { Limits } from '#protocol/limits';
+import { type Limits, mostCalls } from '#protocol/limits';
 import { quote } from '#protocol/text';
 import type { ProposalRow, Wording } from '../storage.js';
 
@@ -10,10 +10,18 @@ export interface Terms {
   readonly limits: readonly string[];
 }
 
-export function termsOf({ wording, proposer }: ProposalRow, limits: Limits, from: number, endsAt: number): Terms {
-  const { cases, operations } = wording;
-  const { max_uses: uses, max_amount: amount, currency = '', delegation_allowed: mayDelegate } = limits;
+export function termsOf(proposal: ProposalRow, limits: Limits, from: number, endsAt: number): Terms {
+  const {
+    wording: { operations },
+    proposer,
+  } = proposal;
+  const rules = ruleCount(proposal);
+  const uses = mostCalls(limits, rules);
+  const { max_uses_per_rule: each, max_amount: amount, currency = '', delegation_allowed: mayDelegate } = limits;
   const lines = [
+    each !== undefined &&
+      rules > 1 &&
+      `Each of the ${rules} numbered cases can be used ${each === 1 ? 'only once' : `at most ${each} times`}. A call that fits several counts against the first that is not used up.`,
     uses === undefined
       ? 'The number of calls is unrestricted.'
       : `At most ${count(uses, 'call')} in total under this approval.`,
@@ -24,7 +32,17 @@ export function termsOf({ wording, proposer }: ProposalRow, limits: Limits, from
       'It gets a refresh token, so it keeps this access until the end without asking you again.',
     `This approval ends at ${showTime(endsAt)}, in ${duration(endsAt - from)}.`,
   ];
-  return { cases, limits: lines.filter((line) => typeof line === 'string') };
+  return { cases: casesOf(proposal, limits), limits: lines.filter((line) => typeof line === 'string') };
+}
+
+export function casesOf(proposal: ProposalRow, { max_uses_per_rule: each }: Limits): readonly ExplainedCase[] {
+  const { cases } = proposal.wording;
+  return each === undefined || ruleCount(proposal) === 0 ? cases : withUses(cases, each);
+}
+
+/** A rule that can never hold is neither shown nor counted. */
+export function ruleCount({ policy }: ProposalRow): number {
+  return policy.alternatives?.length ?? 0;
 }
 
 /** The terms as text, in the order of the page. */

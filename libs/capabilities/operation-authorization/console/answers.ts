@@ -8,6 +8,7 @@ export interface Grant extends Record<'id' | 'status' | 'issuedTo' | 'agent' | '
 
 export interface GrantInFull extends Grant {
   readonly policy: { readonly rego: string };
+  readonly mostCalls?: number;
   readonly displayedContent: string;
   readonly used: { readonly uses: number; readonly amounts: Readonly<Record<string, string>> };
 }

@@ -13,13 +13,13 @@ import type { Visit } from './visit.js';
 const HOME = '/admin/grants';
 const PER_PAGE = 50;
 
-function barsOf({ limits, used }: GrantInFull): object[] {
+function barsOf({ limits, mostCalls, used }: GrantInFull): object[] {
   const amounts = { ...(limits.currency && { [limits.currency]: '0' }), ...used.amounts };
   const spending = Object.entries(amounts).map(([unit, amount]) => {
     const limit = unit === limits.currency ? limits.max_amount : undefined;
     return { label: 'Spent', used: showAmount(amount), limit: limit === undefined ? limit : showAmount(limit), unit };
   });
-  return [{ label: 'Calls', used: used.uses, limit: limits.max_uses }, ...spending];
+  return [{ label: 'Calls', used: used.uses, limit: mostCalls }, ...spending];
 }
 
 /** Newest first. What came before the approval names no grant, only the proposal whose id the grant took over. */

@@ -3,8 +3,10 @@ import { Decimal } from 'decimal.js';
 import { ArrayContains } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { mostCalls } from '#protocol/limits';
 import { pageOf, type Paging } from '../../admin/listing.js';
 import { GrantCalls } from '../account/grant-calls.js';
+import { ruleCount } from '../consent/terms.js';
 import { type GrantStatus, Revocations } from '../feed/revocations.js';
 import { type Approved, Grants } from '../grants/grants.js';
 import { GrantRow } from '../storage.js';
@@ -63,6 +65,7 @@ export class GrantDirectory {
       ...summaryOf(approved, await this.revocations.statusOf(grant)),
       delegations: below.map((row) => `urn:uuid:${row.id}`),
       policy: { id: proposal.policy.id, hash: proposal.policy.sourceHash, rego: proposal.policy.source },
+      mostCalls: mostCalls(grant.limits, ruleCount(proposal)),
       displayedContent: grant.displayedContent,
       used: await this.usedBy([id, ...below.map((row) => row.id)]),
     };

@@ -1,5 +1,12 @@
 import type { DataSource, EntityManager } from 'typeorm';
-import { type DecisionStore, type PendingDecision, settle, type Settlement, type Usage } from '#verifier/store';
+import {
+  countersOf,
+  type DecisionStore,
+  type PendingDecision,
+  settle,
+  type Settlement,
+  type Usage,
+} from '#verifier/store';
 import type { AuditLog } from '../../audit/audit-log.js';
 
 const MAX_BATCH = 500;
@@ -54,7 +61,7 @@ export class DatabaseStore implements DecisionStore {
     const settlements = decisions.map((decision) => {
       // Deleting as it goes makes the second use of a proof within one batch a replay too.
       const settlement = settle(decision, newProofs.delete(decision.proof?.id ?? ''), usage);
-      for (const [grantId, total] of settlement.usage) usage.set(grantId, total);
+      for (const [id, total] of settlement.usage) usage.set(id, total);
       return settlement;
     });
     await this.saveUsage(transaction, usage);
@@ -80,15 +87,14 @@ export class DatabaseStore implements DecisionStore {
     transaction: EntityManager,
     decisions: readonly PendingDecision[],
   ): Promise<Map<string, Usage>> {
-    const grants = new Map(
-      decisions.flatMap(({ debits }) => debits.map(({ grantId, until }) => [grantId, until] as const)),
-    );
-    if (grants.size === 0) return new Map();
+    // A rule that is counted has a row of its own, beside its grant's.
+    const counters = new Map(decisions.flatMap(countersOf));
+    if (counters.size === 0) return new Map();
     const rows = await transaction.query<{ grant_id: string; uses: string; amount: string }[]>(
       `INSERT INTO oaa_grant_usage AS used (role, grant_id, expires_at, uses, amount)
        SELECT $1, *, 0, 0 FROM unnest($2::text[], $3::timestamptz[]) AS debit(id, expires_at) ORDER BY id
        ON CONFLICT (role, grant_id) DO UPDATE SET uses = used.uses RETURNING grant_id, uses, amount`,
-      [this.role, [...grants.keys()], [...grants.values()]],
+      [this.role, [...counters.keys()], [...counters.values()]],
     );
     return new Map(rows.map(({ grant_id, uses, amount }) => [grant_id, { uses: Number(uses), amount }]));
   }
