@@ -33,7 +33,8 @@ export function termsOf({ policy, limits = {} }: Pick<AuthorizationRequest, 'pol
   const calls = [policy].flat();
   if (calls.length === 0) throw new TypeError('a policy must allow at least one call');
   const rego = buildPolicy(...calls);
-  const uses = calls.every((call) => call.arguments !== undefined) ? 1 : undefined;
+  const isExact = calls.every((call) => call.arguments !== undefined);
+  const uses = isExact && limits.max_uses_per_rule === undefined ? 1 : undefined;
   return { policy: rego, calls: structuredClone(calls), limits: { ...limits, max_uses: limits.max_uses ?? uses } };
 }
 

@@ -4,9 +4,12 @@ import { createServer } from 'node:http';
 import { decodeJwt } from 'jose';
 import { createVerifier, postgresStore } from 'open-agent-auth/verifier';
 import { z } from 'zod';
+import { termsOf as proposedTerms } from '#agent/proposal';
+import { forgetfulMemoryStore } from '#verifier/memory-store';
+import { refundOf } from '#verifier/store';
 import { createDatabase } from '../support/database';
 import { eventually } from '../support/oaa';
-import { H, idOf, now, OutsideClient } from '../support/outside-client';
+import { H, idOf, now, operatorToken, send, OutsideClient } from '../support/outside-client';
 import { serveDemoWith } from '../support/platform';
 
 const OPERATIONS = [
@@ -26,26 +29,35 @@ async function handle({ arguments: { then }, refund }, _request, response) {
   response.end();
 }
 
-let platform, verifier, server, alice;
+let platform, verifier, replica, server, alice;
 beforeAll(async () => {
   platform = await serveDemoWith(() => ({ 'roles.resource-server.enabled': false }));
-  verifier = await createVerifier({
-    resource: platform.shop,
-    resourceId: 'bank',
-    authorizationServer: platform.server,
-    trustDomains: { 'wimse://demo.localhost': platform.agentIdp },
-    store: postgresStore(await createDatabase()),
-    onError: () => {},
-  });
-  const routes = Object.fromEntries(OPERATIONS.map((each) => [`/${each.name}`, verifier.protect(each, handle)]));
-  server = createServer((request, response) => (routes[request.url] ?? verifier.publish)(request, response));
+  const database = await createDatabase();
+  const start = () =>
+    createVerifier({
+      resource: platform.shop,
+      resourceId: 'bank',
+      authorizationServer: platform.server,
+      trustDomains: { 'wimse://demo.localhost': platform.agentIdp },
+      store: postgresStore(database),
+      onError: () => {},
+    });
+  [verifier, replica] = [await start(), await start()];
+  // Two replicas over one database take the calls in turn.
+  const routes = [verifier, replica].map((one) =>
+    Object.fromEntries(OPERATIONS.map((each) => [`/${each.name}`, one.protect(each, handle)])),
+  );
+  let turn = 0;
+  server = createServer((request, response) =>
+    (routes[turn++ % 2][request.url] ?? verifier.publish)(request, response),
+  );
   await once(server.listen(platform.base + 6, '127.0.0.1'), 'listening');
-  await eventually(() => verifier.ready);
+  await eventually(() => verifier.ready && replica.ready);
   alice = await new OutsideClient(platform).signIn();
 });
 afterAll(async () => {
   server.close().closeAllConnections();
-  await verifier.close();
+  await Promise.all([verifier.close(), replica.close()]);
 });
 
 // Leaves out the one operation that needs a second factor.
@@ -243,6 +255,32 @@ describe('a limit on the uses of each rule', () => {
       return text.match(/Allowed|Refused/g)?.length === 3 && text;
     });
     expect(page).toMatch(/Used up.*Calls 2 of 2.*no calls of this kind left/);
+  });
+
+  test("counts a template's rules for each grant apart", async () => {
+    const headers = { authorization: await operatorToken(platform) };
+    const json = { policyId: 'plan', rego: policyOf([BALANCE, PAY]), template: true };
+    expect((await send(`${platform.server}/api/v1/policies`, { headers, json })).status).toBe(201);
+    const claims = { agent_operation_proposal: undefined, agent_operation_policy_id: 'plan' };
+    for (const grant of [await perRule([], {}, { claims }), await perRule([], {}, { claims })]) {
+      expect(await outcomes(grant, small, small, '/balance')).toEqual(['done', SPENT, 'done']);
+    }
+  });
+
+  test('holds in the memory store, and refuses a call that names no rule', async () => {
+    const store = await forgetfulMemoryStore().open();
+    const debit = { grantId: 'g', limits: { max_uses_per_rule: 1 }, until: new Date(Date.now() + 60_000) };
+    const fitting = (...rules) => ({ debits: [{ ...debit, rules }], event: {} });
+    const codeOf = async (...rules) => (await store.commit(fitting(...rules))).refusal?.code ?? 'done';
+    expect([await codeOf(), await codeOf(0), await codeOf(0)]).toEqual([SPENT, 'done', SPENT]);
+    await store.commit(refundOf(fitting(0, 1), await store.commit(fitting(0, 1))));
+    expect([await codeOf(0), await codeOf(1), await codeOf(0, 1)]).toEqual([SPENT, 'done', SPENT]);
+    await store.close();
+  });
+
+  test("takes the place of the agent client's default of one call in total", () => {
+    const policy = ['balance', 'pay'].map((operation) => ({ operation, arguments: {} }));
+    expect(proposedTerms({ policy, limits: { max_uses_per_rule: 1 } }).limits).toEqual({ max_uses_per_rule: 1 });
   });
 
   test.each([0, -1, 1.5, '1', null, 2 ** 53])('cannot be %j', async (value) => {

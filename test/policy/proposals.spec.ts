@@ -136,3 +136,11 @@ test('proposals that differ only in constants share a module, and keep their own
   const decisions = await Promise.all([a, b, a].map((policy) => evaluator.evaluate(policy, { k: 'a' })));
   expect(decisions.map(({ allowed }) => allowed)).toEqual([true, false, true]);
 });
+
+test('every rule that matches is reported by its place among the cases that are shown', async () => {
+  const bodies = ['input.k == 1', 'false', ...Array(10).fill('input.k == 2'), 'input.k == 1', 'input.k < 2'];
+  const policy = await compiler.compileProposal(`package a\n${bodies.map((body) => `allow { ${body} }\n`).join('')}`);
+  expect(explain(policy.alternatives)).toHaveLength(13);
+  expect(new Set((await evaluator.evaluate(policy, { k: 1 })).rules)).toEqual(new Set([0, 11, 12]));
+  expect(await evaluator.evaluate(policy, { k: 3 })).toEqual({ allowed: false });
+});
