@@ -1,4 +1,5 @@
 // Against a resource server of the test's own, whose prices and failures are whatever a call asks for.
+import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { decodeJwt } from 'jose';
@@ -33,12 +34,14 @@ let platform, verifier, replica, server, alice;
 beforeAll(async () => {
   platform = await serveDemoWith(() => ({ 'roles.resource-server.enabled': false }));
   const database = await createDatabase();
+  const signingKey = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' });
   const start = () =>
     createVerifier({
       resource: platform.shop,
       resourceId: 'bank',
       authorizationServer: platform.server,
       trustDomains: { 'wimse://demo.localhost': platform.agentIdp },
+      signingKey,
       store: postgresStore(database),
       onError: () => {},
     });
@@ -150,7 +153,7 @@ describe('the catalogue', () => {
   });
 
   test('is not fooled by a title in the place of a name', async () => {
-    expect(await termsOf('input.operationType != "Pay a bill"')).toContain(
+    expect(await termsOf('input.operationType != "Pay a bill"; input.operationType != "close"')).toContain(
       'Pay a bill (which this service does not list)',
     );
   });
