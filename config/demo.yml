@@ -59,6 +59,11 @@ open-agent-auth:
               name: Desktop MCP client
               redirect-uris:
                 - http://127.0.0.1/callback
+            - agent-id: oaa-run
+              public: true
+              name: Plan runner
+              redirect-uris:
+                - http://127.0.0.1/callback
 
     agent-user-idp:
       issuer: ${DEMO_AGENT_USER_IDP:http://localhost:8083}
@@ -91,6 +96,11 @@ open-agent-auth:
               - client-id: oaa-connect
                 token-endpoint-auth-method: none
                 client-name: Desktop MCP client
+                redirect-uris:
+                  - http://127.0.0.1/callback
+              - client-id: oaa-run
+                token-endpoint-auth-method: none
+                client-name: Plan runner
                 redirect-uris:
                   - http://127.0.0.1/callback
 

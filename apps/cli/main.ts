@@ -11,8 +11,9 @@ import { addEmergency } from './commands/emergency.js';
 import { addGrant } from './commands/grant.js';
 import { addKeys } from './commands/keys.js';
 import { addMcp } from './commands/mcp.js';
-import { httpUrl, listOf, wholeNumber, withProfiles, withSettings, withStorageOptions } from './commands/options.js';
+import { httpUrl, listOf, wholeNumber, withAgent, withProfiles, withSettings, withStorageOptions } from './commands/options.js';
 import { addPolicy } from './commands/policy.js';
+import { addRun } from './commands/run.js';
 import { addSession } from './commands/session.js';
 import type { CheckOptions } from './config-check.js';
 import { isSetting } from './config-options.js';
@@ -42,17 +43,9 @@ withStorageOptions(withSettings(program.command('demo')))
   .addOption(new Option('--role <name>', 'run only this role, with its sample app').conflicts('tour'))
   .action(async (options: DemoOptions) => (await import('./demo.js')).demo(options));
 
-program
-  .command('connect')
+withAgent(program.command('connect'), 'oaa-connect')
   .description('be a stdio MCP server that stands for a protected one, and ask in the browser before a call')
   .argument('<url>', 'the MCP endpoint', httpUrl)
-  .addOption(
-    new Option('--trust <issuers>', 'the agent IdP and authorization server to use; not needed on loopback')
-      .env('OAA_TRUST')
-      .argParser(listOf(httpUrl)),
-  )
-  .addOption(new Option('--agent-id <id>', 'the public agent to act as').env('OAA_AGENT_ID').default('oaa-connect'))
-  .option('--user-idp <issuer>', 'where to sign in, if the agent IdP names several', httpUrl)
   .addOption(
     new Option('--client-secret <secret>', 'for a user IdP that gives desktop apps one').env('OAA_CLIENT_SECRET'),
   )
@@ -60,7 +53,6 @@ program
   .option('--uses <count>', 'calls under one approval (default: 1; no limit for a whole tool)', wholeNumber(1, 1e6))
   .option('--expires-in <seconds>', 'how long an approval lasts', wholeNumber(1, 86_400), 3600)
   .option('--wait <seconds>', 'how long a call waits for an answer before it gives the link', wholeNumber(0, 600), 45)
-  .option('--no-browser', 'only give the link, and open nothing')
   .action(async (url: string, options: ConnectOptions) =>
     (await import('./connect/connect.js')).connect(url, { ...options, version: version ?? '' }),
   );
@@ -74,6 +66,7 @@ withProfiles(program.command('config').description('work with configuration file
   .action(async (file: string, options: CheckOptions) => (await import('./config-check.js')).check(file, options));
 
 for (const add of [
+  addRun,
   addSession,
   addPolicy,
   addGrant,

@@ -9,6 +9,9 @@ import { checkSignedText } from './jwt.js';
 export const CHECKPOINT_TYPE = 'oaa-audit-checkpoint+jws';
 export const OPENING_TYPE = 'oaa-audit-opening+jws';
 
+/** Of the records that a run writes to a file of its own. */
+export const RUN_ISSUER = 'urn:open-agent-auth:run';
+
 const count = z.int().nonnegative();
 
 /** The last record of each chain, by the chain's id. */

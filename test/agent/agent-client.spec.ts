@@ -112,7 +112,7 @@ test('importing it loads no Nest and no database', () => {
   const script = `(await import('node:module')).register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hook)}`)});
     console.log(Object.keys(await import('open-agent-auth/agent')).join());`;
   const output = execFileSync(process.execPath, ['--input-type=module', '--eval', script], { cwd: projectFile('') });
-  expect(String(output).trim()).toBe('AgentClient,AgentError,buildPolicy,maskPrompt');
+  expect(String(output).trim()).toBe('AgentClient,AgentError,buildPolicy,maskPrompt,runPlan');
 });
 
 test.each([

@@ -26,12 +26,12 @@ export function addAudit(program: Command): void {
       (await load()).receipt(id, file, options),
     );
   withOutput(audit.command('verify'))
-    .description('check an export or a receipt, with no database; exits with 1 and names the first fault')
+    .description('check an export, a receipt or a run\'s file, with no database; exits with 1 and names the first fault')
     .argument('[file]', 'by default, or with -, standard input')
     .option('--jwks <file-or-url>', "the authorization server's public keys (default: those at the endpoint)")
     .addOption(new Option('--endpoint <url>', 'the authorization server').env('OAA_ENDPOINT').argParser(httpUrl))
     .option('--earlier <file>', 'an export that you kept; its records must still be there, unchanged or retired')
-    .option('--hmac', 'require on every record an HMAC under a key in OAA_AUDIT_HMAC_KEY (hex; commas between several)')
+    .option('--hmac [hex]', 'require on every record an HMAC under this key (default: those in OAA_AUDIT_HMAC_KEY)')
     .addOption(new Option('--unsigned', 'check only the hashes of a file that no key signed').conflicts('jwks'))
     .action(async (file: string | undefined, options: VerifyOptions) =>
       (await import('../operator/audit-verify.js')).verify(file, options),

@@ -1,22 +1,31 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AgentError } from '#agent/agent-error';
 import { failureToOpen } from './browser.js';
-import { type Call, termsFor } from './calls.js';
+import { type Call, type Terms, termsFor } from './calls.js';
 import type { Elicitation } from './elicitation.js';
 import type { HeldGrant, HeldGrants } from './held-grants.js';
 import type { ConnectOptions } from './options.js';
 import { type Question, Questions } from './questions.js';
 import type { Description } from './target.js';
 
+const ADVICE = {
+  approved: 'You can close this page and go back to your assistant. If it has stopped waiting, ask it to try again.',
+  over: 'Ask your assistant to try again.',
+};
+
 /** Finds the grant for a call, asking the person if there is none. */
 export class Consent {
-  private readonly questions: Questions;
+  private readonly questions: Questions<Terms>;
 
   constructor(
     private readonly grants: HeldGrants,
     private readonly options: ConnectOptions,
   ) {
-    this.questions = new Questions(options, grants);
+    this.questions = new Questions<Terms>(
+      { ...options, context: { client: 'oaa connect', channel: 'mcp' } },
+      (approval, { policy }) => grants.add(approval, policy),
+      ADVICE,
+    );
   }
 
   /** Gives a question in place of a grant if the client must first be told to show its link and call again. */

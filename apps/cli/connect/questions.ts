@@ -2,17 +2,14 @@ import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { AgentError, toAgentError } from '#agent/agent-error';
 import { canonicalJson } from '#protocol/hash';
-import type { Terms } from './calls.js';
-import type { HeldGrants } from './held-grants.js';
 import { listenOnLoopback, type Reply } from './loopback.js';
-import type { Description } from './target.js';
-import { type Approval, type Identity, type Leg, startTrip } from './trip.js';
+import { type Approval, type Asked, type Identity, type Leg, type Place, startTrip } from './trip.js';
 
 const ANSWER_WITHIN_MS = 600_000;
 const MAX_OPEN = 20;
 
 /** One request for approval. Its link is ours, since the authorization server's would last only a minute. */
-export class Question {
+export class Question<Terms extends Asked = Asked> {
   readonly id = randomBytes(18).toString('base64url');
   readonly link: string;
   /** Gives nothing if the person approved. */
@@ -24,7 +21,7 @@ export class Question {
 
   constructor(
     origin: string,
-    readonly target: Description,
+    readonly target: Place,
     readonly terms: Terms,
   ) {
     this.link = `${origin}/approve/${this.id}`;
@@ -39,20 +36,27 @@ export class Question {
   }
 }
 
+/** What the last page tells the person to do, after an approval and for a link that no longer works. */
+interface Advice {
+  readonly approved: string;
+  readonly over: string;
+}
+
 /** The requests for approval that are open, or whose failure no call has reported yet. */
-export class Questions {
+export class Questions<Terms extends Asked> {
   private origin?: Promise<string>;
-  private readonly byTerms = new LRUCache<string, Question>({ max: 10 * MAX_OPEN, ttl: 2 * ANSWER_WITHIN_MS });
-  private readonly legs = new LRUCache<string, { question: Question; leg: Leg }>({ max: 10 * MAX_OPEN });
+  private readonly byTerms = new LRUCache<string, Question<Terms>>({ max: 10 * MAX_OPEN, ttl: 2 * ANSWER_WITHIN_MS });
+  private readonly legs = new LRUCache<string, { question: Question<Terms>; leg: Leg }>({ max: 10 * MAX_OPEN });
 
   constructor(
     private readonly identity: Identity,
-    private readonly grants: HeldGrants,
+    private readonly onApproved: (approval: Approval, terms: Terms) => void,
+    private readonly advice: Advice,
   ) {}
 
   /** A call that is made again finds the question that it raised before. */
-  async about(target: Description, terms: Terms): Promise<Question> {
-    const origin = await (this.origin ??= listenOnLoopback('oaa connect', (url) => this.visit(url)));
+  async about(target: Place, terms: Terms): Promise<Question<Terms>> {
+    const origin = await (this.origin ??= listenOnLoopback(this.identity.context?.client ?? 'oaa', (url) => this.visit(url)));
     const key = canonicalJson(terms);
     const earlier = this.byTerms.get(key);
     if (earlier) return earlier;
@@ -65,35 +69,40 @@ export class Questions {
   }
 
   /** Its link stops working, and the same call would ask anew. */
-  close(question: Question, failure?: AgentError): void {
+  close(question: Question<Terms>, failure?: AgentError): void {
     question.settle(failure);
     const key = canonicalJson(question.terms);
     if (this.byTerms.peek(key) === question) this.byTerms.delete(key);
   }
 
+  private get over(): Reply {
+    const text = `It has been answered, or its time ran out. ${this.advice.over}`;
+    return { status: 404, title: 'This request is over', text };
+  }
+
   private async visit(url: URL): Promise<Reply> {
     if (url.pathname !== '/callback') {
       const question = this.byTerms.find(({ link, isOpen }) => isOpen && link === url.origin + url.pathname);
-      if (!question) return OVER;
+      if (!question) return this.over;
       return this.follow(question, startTrip(question.target, question.terms, this.identity, `${url.origin}/callback`));
     }
     const state = url.searchParams.get('state') ?? '';
     const { question, leg } = this.legs.get(state) ?? {};
     this.legs.delete(state);
-    return question?.isOpen && leg ? this.follow(question, leg.arrive(url)) : OVER;
+    return question?.isOpen && leg ? this.follow(question, leg.arrive(url)) : this.over;
   }
 
-  private async follow(question: Question, step: Promise<Leg | Approval>): Promise<Reply> {
+  private async follow(question: Question<Terms>, step: Promise<Leg | Approval>): Promise<Reply> {
     try {
       const next = await step;
       if ('state' in next) {
         this.legs.set(next.state, { question, leg: next });
         return { redirect: next.url };
       }
-      if (!question.isOpen) return await next.agent.revoke(next.grant).then(() => OVER);
-      this.grants.add(next, question.terms.policy);
+      if (!question.isOpen) return await next.agent.revoke(next.grant).then(() => this.over);
+      this.onApproved(next, question.terms);
       this.close(question);
-      return APPROVED;
+      return { status: 200, title: 'Approved', text: this.advice.approved };
     } catch (error) {
       const failure = toAgentError(error);
       question.settle(failure);
@@ -103,16 +112,4 @@ export class Questions {
   }
 }
 
-const APPROVED: Reply = {
-  status: 200,
-  title: 'Approved',
-  text: 'You can close this page and go back to your assistant. If it has stopped waiting, ask it to try again.',
-};
-
 const DENIED: Reply = { status: 200, title: 'Denied', text: 'Nothing was done. You can close this page.' };
-
-const OVER: Reply = {
-  status: 404,
-  title: 'This request is over',
-  text: 'It has been answered, or its time ran out. Ask your assistant to try again.',
-};

@@ -1,23 +1,10 @@
-import { z } from 'zod';
 import { AgentError, withAgentErrors } from '#agent/agent-error';
 import { discoverResource } from '#agent/discovery';
+import { type Operation, toolCatalogue } from '#agent/tool-catalogue';
 import type { ConnectOptions } from './options.js';
 import { type Servers, trustedServers } from './trust.js';
 
 const FRESH_MS = 10_000;
-
-const operation = z.object({
-  name: z.string(),
-  title: z.string().optional(),
-  description: z.string().optional(),
-  arguments: z.record(z.string(), z.unknown()),
-  costs_money: z.boolean(),
-  mcp_tool: z.boolean().default(false),
-});
-
-const catalogue = z.object({ mcp_endpoint: z.url(), operations: z.array(operation) });
-
-export type Operation = z.output<typeof operation>;
 
 export interface Description extends Servers {
   readonly resource: string;
@@ -47,7 +34,7 @@ export class Target {
     const found = await discoverResource(this.url);
     const { resource, name = new URL(resource).host } = found;
     const servers = await trustedServers(found, this.options);
-    const { data } = catalogue.safeParse(found.catalogue);
+    const { data } = toolCatalogue.safeParse(found.catalogue);
     if (!data) throw new AgentError('invalid_target', `${resource} publishes no catalogue of MCP tools`);
     const { mcp_endpoint: endpoint, operations } = data;
     return { ...servers, resource, name, endpoint, operations };

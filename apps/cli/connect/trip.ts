@@ -1,18 +1,20 @@
 import * as openid from 'openid-client';
 import { AgentClient } from '#agent/agent-client';
-import type { Grant } from '#agent/authorization';
+import type { AuthorizationRequest } from '#agent/authorization';
+import type { AgentClientOptions } from '#agent/options';
+import type { Approval } from '#agent/runner/run-grants';
 import { OAuthServer } from '#outbound/oauth-server';
-import type { Terms } from './calls.js';
 import type { ConnectOptions } from './options.js';
-import type { Description } from './target.js';
+import type { Servers } from './trust.js';
 
-export type Identity = Pick<ConnectOptions, 'agentId' | 'clientSecret'>;
+export type { Approval };
 
-/** A grant, with the client that can use and revoke it. */
-export interface Approval {
-  readonly grant: Grant;
-  readonly agent: AgentClient;
-}
+export type Identity = Pick<ConnectOptions, 'agentId' | 'clientSecret'> & Pick<AgentClientOptions, 'context'>;
+
+/** A resource, with the servers that are trusted for it. */
+export type Place = Servers & { readonly resource: string };
+
+export type Asked = Pick<AuthorizationRequest, 'policy' | 'limits'>;
 
 /** Where the browser goes next, and what to do when it comes back with `state`. */
 export interface Leg {
@@ -26,13 +28,12 @@ export interface Leg {
  * so no ID token need be kept. openid-client checks `state` and `iss` (RFC 9207) on both legs.
  */
 export async function startTrip(
-  target: Description,
-  terms: Terms,
-  { agentId, clientSecret }: Identity,
+  target: Place,
+  terms: Asked,
+  { agentId, clientSecret, context }: Identity,
   redirectUri: string,
 ): Promise<Leg> {
   const { agentIdp, workloadEndpoint, authorizationServer, resource } = target;
-  const context = { client: 'oaa connect', channel: 'mcp' };
   const agent = new AgentClient({ agentId, agentIdp, workloadEndpoint, authorizationServer, redirectUri, context });
 
   const idp = await new OAuthServer(target.userIdp).client(

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { encodingOf, readTextFile } from '#config/text-file';
 import { boundedFetch } from '#outbound/bounded-fetch';
 import { objectIn } from '#protocol/audit-checker';
-import { HMAC_KEY_FORM, HmacKey } from '#protocol/audit-record';
+import { HMAC_KEY_FORM } from '#protocol/audit-record';
 import { Failure } from './failure.js';
 
 export const MAX_LINE_LENGTH = 16 * 1024 * 1024;
@@ -69,8 +69,9 @@ async function download(source: string): Promise<string> {
   return response.text();
 }
 
-export function hmacKeysFromEnvironment(): HmacKey[] {
-  const keys = process.env.OAA_AUDIT_HMAC_KEY?.match(/[^,\s]+/g) ?? [];
-  if (keys.length > 0 && keys.every((key) => HMAC_KEY_FORM.test(key))) return keys.map((key) => new HmacKey(key));
-  throw new Failure('--hmac needs OAA_AUDIT_HMAC_KEY to hold a key of at least 16 bytes, written in hex');
+/** Several keys have commas between them. */
+export function hmacKeysIn(text = ''): string[] {
+  const keys = text.match(/[^,\s]+/g) ?? [];
+  if (keys.length > 0 && keys.every((key) => HMAC_KEY_FORM.test(key))) return keys;
+  throw new Failure('--hmac or OAA_AUDIT_HMAC_KEY must give a key of at least 16 bytes, written in hex');
 }

@@ -1,9 +1,12 @@
+import { existsSync } from 'node:fs';
 import { checkAuditFile, type Checked, objectIn } from '#protocol/audit-checker';
 import { AuditFault } from '#protocol/audit-fault';
+import { RUN_ISSUER } from '#protocol/audit-file';
 import { checkReceipt } from '#protocol/audit-receipt';
+import { HmacKey } from '#protocol/audit-record';
 import type { Trust } from '#protocol/audit-trust';
 import { reveal } from '#protocol/text';
-import { hmacKeysFromEnvironment, linesOf, MAX_LINE_LENGTH, publicKeysAt } from './audit-input.js';
+import { hmacKeysIn, linesOf, MAX_LINE_LENGTH, publicKeysAt } from './audit-input.js';
 import { storyOf } from './audit-story.js';
 import { endpointOf } from './credentials.js';
 import { EXIT, Failure } from './failure.js';
@@ -13,16 +16,21 @@ export interface VerifyOptions extends OutputOptions {
   readonly jwks?: string;
   readonly endpoint?: string;
   readonly earlier?: string;
-  readonly hmac?: boolean;
+  readonly hmac?: boolean | string;
   readonly unsigned?: boolean;
 }
 
-export async function verify(given: string | undefined, options: VerifyOptions): Promise<void> {
+const RUN_FILE = /(^|[/\\])audit_[\da-f-]{36}\.jsonl$/;
+
+export async function verify(named: string | undefined, typed: VerifyOptions): Promise<void> {
+  // In `verify --hmac FILE` the file is taken for the option's value.
+  const isFile = named === undefined && typeof typed.hmac === 'string' && (typed.hmac === '-' || existsSync(typed.hmac));
+  const [given, options] = isFile ? [String(typed.hmac), { ...typed, hmac: true }] : [named, typed];
   const file = given === '-' ? undefined : given;
   if (!file && process.stdin.isTTY) throw new Failure('name a file to verify, or pipe one in');
-  const trust = await trustOf(options);
-  const earlier = options.earlier && (await judged(options.earlier, checkAuditFile(linesOf(options.earlier), trust)));
   const input = await sorted(linesOf(file));
+  const trust = await trustOf('first' in input ? forRun(options, file, input.first) : options);
+  const earlier = options.earlier && (await judged(options.earlier, checkAuditFile(linesOf(options.earlier), trust)));
   const name = file ?? 'standard input';
   if ('receipt' in input) {
     if (earlier) throw new Failure('--earlier is for an export, and this is a receipt');
@@ -34,25 +42,40 @@ export async function verify(given: string | undefined, options: VerifyOptions):
   }
 }
 
-/** Only the options say what must be signed. If the file could, a forger would leave the signatures out. */
-async function trustOf({ jwks, endpoint, hmac, unsigned }: VerifyOptions): Promise<Trust> {
-  const hmacKeys = hmac ? hmacKeysFromEnvironment() : undefined;
-  if (jwks === undefined && (hmac || unsigned)) return { hmacKeys };
-  return { hmacKeys, keys: await publicKeysAt(jwks ?? ownJwks(endpoint)) };
+/**
+ * No server signs a run's file. But a forger could put one in place of an export, so where there are keys to check an
+ * export with, the file must also have a run's name.
+ */
+function forRun(options: VerifyOptions, file = '', first: Record<string, unknown> = {}): VerifyOptions {
+  if (options.jwks ?? options.earlier ?? options.hmac ?? options.unsigned) return options;
+  if (!RUN_FILE.test(file) && (first.issuer !== RUN_ISSUER || ownJwks(options.endpoint))) return options;
+  if (first.keyId === undefined) return { ...options, unsigned: true };
+  if (process.env.OAA_AUDIT_HMAC_KEY) return { ...options, hmac: true };
+  const advice = 'give it with --hmac, or check only the hashes with --unsigned';
+  throw new Failure(`this run has the HMAC key ${cell(first.keyId)}; ${advice}`, EXIT.error, { valid: false, fault: 'unproven' });
 }
 
-function ownJwks(endpoint: string | undefined): string {
+/** Only the options say what must be signed. If the file could, a forger would leave the signatures out. */
+async function trustOf({ jwks, endpoint, hmac, unsigned }: VerifyOptions): Promise<Trust> {
+  const hmacKeys = hmac ? hmacKeysIn(hmac === true ? process.env.OAA_AUDIT_HMAC_KEY : hmac).map((key) => new HmacKey(key)) : undefined;
+  if (jwks === undefined && (hmac || unsigned)) return { hmacKeys };
+  const source = jwks ?? ownJwks(endpoint);
+  if (!source) throw new Failure("give --jwks with the authorization server's public keys, as a file or a URL");
+  return { hmacKeys, keys: await publicKeysAt(source) };
+}
+
+function ownJwks(endpoint: string | undefined): string | undefined {
   try {
     return `${endpointOf({ endpoint })}/.well-known/jwks.json`;
   } catch {
-    throw new Failure("give --jwks with the authorization server's public keys, as a file or a URL");
+    return undefined;
   }
 }
 
 /** A receipt is one JSON document, on one line or many. Anything else is passed on as lines. */
 async function sorted(
   lines: AsyncGenerator<string>,
-): Promise<{ receipt: Record<string, unknown> } | { lines: AsyncIterable<string> }> {
+): Promise<{ receipt: Record<string, unknown> } | { lines: AsyncIterable<string>; first?: Record<string, unknown> }> {
   const start: string[] = [];
   let first = '';
   while (!first && start.length < 1000) {
@@ -61,7 +84,7 @@ async function sorted(
     start.push(next.value);
     first = next.value.trim();
   }
-  if (first !== '{' && !('receipt' in (objectIn(first) ?? {}))) return { lines: counted(start, lines) };
+  if (first !== '{' && !('receipt' in (objectIn(first) ?? {}))) return { lines: counted(start, lines), first: objectIn(first) };
   let text = first;
   for await (const line of lines) {
     text += `\n${line}`;

@@ -4,7 +4,7 @@ import { Ajv2020 } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
 import { isMapping } from '#config/names';
 import { invalidRequest } from '#protocol/problem';
-import { withExactMultiples } from './multiple-of.js';
+import { withExactMultiples } from '#protocol/multiple-of';
 import { checkSpelling, type Schema, shown } from './spelling.js';
 
 export type Arguments = Record<string, unknown>;

@@ -1,0 +1,117 @@
+import { isMapping } from '#config/names';
+import type { Limits } from '#protocol/limits';
+import type { AllowedCall } from '../policy-builder.js';
+import { type Allowance, toolOf } from './allowance.js';
+import type { Arguments, Plugin, Step } from './formats.js';
+import { askEndpoint } from './plugins/http.js';
+import type { McpServer } from './plugins/mcp.js';
+import { askProgram } from './plugins/subprocess.js';
+import { Blocked, type Tool, unlessAborted } from './tool.js';
+import { notDone, type Verdict } from './verdict.js';
+
+const STEP_SECONDS = 30;
+
+/** A grant's time starts when its page is shown, so it must also cover the reading. */
+const READING_SECONDS = 600;
+
+/** What a person is asked to approve at one resource. */
+export interface RunProposal {
+  readonly resource: string;
+  readonly policy: readonly AllowedCall[];
+  readonly limits: Limits;
+}
+
+export interface Toolbox {
+  readonly tools: ReadonlyMap<string, Tool>;
+  readonly plugins: readonly Plugin[];
+}
+
+interface Runnable {
+  /** Seconds. */
+  readonly timeout?: number;
+  readonly needs?: { readonly resource: string; readonly call: AllowedCall };
+  run(signal: AbortSignal, send: typeof fetch): unknown;
+}
+
+export type PreparedStep = { readonly step: Step; readonly name: string } & (Runnable | { readonly verdict: Verdict });
+
+/** Steps that are known together, and so are approved together. A fixed plan is one round. */
+export class Round {
+  readonly steps: PreparedStep[] = [];
+  private readonly servers = new Map<string, McpServer>();
+
+  constructor(
+    private readonly toolbox: Toolbox,
+    private readonly allowance: Allowance,
+  ) {}
+
+  /** Settles all that can be settled ahead. It calls no tool. */
+  async prepare(steps: readonly Step[], signal: AbortSignal): Promise<void> {
+    for (const step of steps) {
+      let name = step.task;
+      try {
+        const plugin = this.toolbox.plugins.find((each) => each.name === toolOf(step.task));
+        const request = plugin && requestOf(step, plugin);
+        if (request) name = `${plugin.name}.${request.op}`;
+        const refusal = this.allowance.take(plugin ? [plugin.name, name] : [name]);
+        if (refusal) throw new Blocked(refusal);
+        const runnable = request ? await unlessAborted(signal, () => this.ofPlugin(plugin, request, step)) : this.ofTool(step);
+        if (step.max_cost && !runnable.needs) throw new Blocked('only a protected resource can hold a step to max_cost');
+        this.steps.push({ step, name, ...runnable });
+      } catch (error) {
+        this.steps.push({ step, name, verdict: verdictOn(error) });
+      }
+    }
+  }
+
+  /** One for each resource, with a rule for each call. With one use for each rule, no call can stand in for another. */
+  proposals(): RunProposal[] {
+    const needs = this.steps.flatMap((step) => ('verdict' in step ? [] : (step.needs ?? [])));
+    return [...new Set(needs.map(({ resource }) => resource))].map((resource) => {
+      const policy = needs.filter((need) => need.resource === resource).map(({ call }) => call);
+      const lifetime = Math.ceil(this.allowance.maxSeconds) + READING_SECONDS;
+      const limits = { max_uses: policy.length, max_uses_per_rule: 1, expires_in: lifetime, delegation_allowed: false };
+      return { resource, policy, limits };
+    });
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(Array.from(this.servers.values(), (server) => server.close()));
+  }
+
+  private ofTool({ task, args = {} }: Step): Runnable {
+    const tool = this.toolbox.tools.get(task);
+    if (!tool) throw new Blocked(`there is no tool named ${task}`);
+    return { run: (signal) => tool(args, signal) };
+  }
+
+  private async ofPlugin(plugin: Plugin, request: PluginRequest, step: Step): Promise<Runnable> {
+    const { timeout = STEP_SECONDS } = plugin;
+    if (plugin.kind === 'legacy_subprocess') return { timeout, run: (signal) => askProgram(plugin.cmd, request, signal) };
+    if (plugin.kind === 'meta_http') return { timeout, run: (signal) => askEndpoint(plugin, request, signal) };
+    const server = this.servers.get(plugin.name) ?? new (await import('./plugins/mcp.js')).McpServer(plugin.url);
+    this.servers.set(plugin.name, server);
+    const { args, needs } = await server.prepare(request.op, request.params, step.max_cost);
+    return { timeout, needs, run: (signal, send) => server.call(request.op, args, send, signal) };
+  }
+}
+
+interface PluginRequest {
+  readonly op: string;
+  readonly params: Arguments;
+}
+
+function requestOf({ task, args = {} }: Step, { name }: Plugin): PluginRequest {
+  if (task !== name) return { op: task.slice(name.length + 1), params: args };
+  const { op = 'run', ...rest } = args;
+  if (typeof op !== 'string' || !/^[^\p{C}]{1,128}$/u.test(op)) throw new Blocked('args.op must be a short line of text');
+  const { params, ...stray } = rest;
+  if (params === undefined) return { op, params: rest };
+  if (!isMapping(params) || Object.keys(stray).length > 0) throw new Blocked('args.params must hold all of the parameters');
+  return { op, params };
+}
+
+export function verdictOn(error: unknown): Verdict {
+  const reason = error instanceof Error ? error.message : String(error);
+  return notDone(error instanceof Blocked ? 'blocked' : 'abstained', reason);
+}
