@@ -15,13 +15,13 @@ const ADVICE = {
 
 /** Finds the grant for a call, asking the person if there is none. */
 export class Consent {
-  private readonly questions: Questions<Terms>;
+  private readonly questions: Questions<Description, Terms>;
 
   constructor(
     private readonly grants: HeldGrants,
     private readonly options: ConnectOptions,
   ) {
-    this.questions = new Questions<Terms>(
+    this.questions = new Questions<Description, Terms>(
       { ...options, context: { client: 'oaa connect', channel: 'mcp' } },
       (approval, { policy }) => grants.add(approval, policy),
       ADVICE,

@@ -2,14 +2,16 @@ import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { AgentError, toAgentError } from '#agent/agent-error';
 import { canonicalJson } from '#protocol/hash';
+import type { Terms as CallTerms } from './calls.js';
 import { listenOnLoopback, type Reply } from './loopback.js';
+import type { Description } from './target.js';
 import { type Approval, type Asked, type Identity, type Leg, type Place, startTrip } from './trip.js';
 
 const ANSWER_WITHIN_MS = 600_000;
 const MAX_OPEN = 20;
 
 /** One request for approval. Its link is ours, since the authorization server's would last only a minute. */
-export class Question<Terms extends Asked = Asked> {
+export class Question<Target extends Place = Description, Terms extends Asked = CallTerms> {
   readonly id = randomBytes(18).toString('base64url');
   readonly link: string;
   /** Gives nothing if the person approved. */
@@ -21,7 +23,7 @@ export class Question<Terms extends Asked = Asked> {
 
   constructor(
     origin: string,
-    readonly target: Place,
+    readonly target: Target,
     readonly terms: Terms,
   ) {
     this.link = `${origin}/approve/${this.id}`;
@@ -43,10 +45,10 @@ interface Advice {
 }
 
 /** The requests for approval that are open, or whose failure no call has reported yet. */
-export class Questions<Terms extends Asked> {
+export class Questions<Target extends Place, Terms extends Asked> {
   private origin?: Promise<string>;
-  private readonly byTerms = new LRUCache<string, Question<Terms>>({ max: 10 * MAX_OPEN, ttl: 2 * ANSWER_WITHIN_MS });
-  private readonly legs = new LRUCache<string, { question: Question<Terms>; leg: Leg }>({ max: 10 * MAX_OPEN });
+  private readonly byTerms = new LRUCache<string, Question<Target, Terms>>({ max: 10 * MAX_OPEN, ttl: 2 * ANSWER_WITHIN_MS });
+  private readonly legs = new LRUCache<string, { question: Question<Target, Terms>; leg: Leg }>({ max: 10 * MAX_OPEN });
 
   constructor(
     private readonly identity: Identity,
@@ -55,7 +57,7 @@ export class Questions<Terms extends Asked> {
   ) {}
 
   /** A call that is made again finds the question that it raised before. */
-  async about(target: Place, terms: Terms): Promise<Question<Terms>> {
+  async about(target: Target, terms: Terms): Promise<Question<Target, Terms>> {
     const origin = await (this.origin ??= listenOnLoopback(this.identity.context?.client ?? 'oaa', (url) => this.visit(url)));
     const key = canonicalJson(terms);
     const earlier = this.byTerms.get(key);
@@ -69,7 +71,7 @@ export class Questions<Terms extends Asked> {
   }
 
   /** Its link stops working, and the same call would ask anew. */
-  close(question: Question<Terms>, failure?: AgentError): void {
+  close(question: Question<Target, Terms>, failure?: AgentError): void {
     question.settle(failure);
     const key = canonicalJson(question.terms);
     if (this.byTerms.peek(key) === question) this.byTerms.delete(key);
@@ -92,7 +94,7 @@ export class Questions<Terms extends Asked> {
     return question?.isOpen && leg ? this.follow(question, leg.arrive(url)) : this.over;
   }
 
-  private async follow(question: Question<Terms>, step: Promise<Leg | Approval>): Promise<Reply> {
+  private async follow(question: Question<Target, Terms>, step: Promise<Leg | Approval>): Promise<Reply> {
     try {
       const next = await step;
       if ('state' in next) {
