@@ -11,7 +11,15 @@ import { addEmergency } from './commands/emergency.js';
 import { addGrant } from './commands/grant.js';
 import { addKeys } from './commands/keys.js';
 import { addMcp } from './commands/mcp.js';
-import { httpUrl, listOf, wholeNumber, withAgent, withProfiles, withSettings, withStorageOptions } from './commands/options.js';
+import {
+  httpUrl,
+  listOf,
+  wholeNumber,
+  withAgent,
+  withProfiles,
+  withSettings,
+  withStorageOptions,
+} from './commands/options.js';
 import { addPolicy } from './commands/policy.js';
 import { addRun } from './commands/run.js';
 import { addSession } from './commands/session.js';

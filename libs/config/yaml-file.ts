@@ -37,6 +37,8 @@ export function parseSettings<T>(schema: z.ZodType<T>, value: unknown, file: str
   const result = schema.safeParse(value, { error: (issue) => (issue.input === undefined ? 'is required' : undefined) });
   if (result.success) return result.data;
   throw new StartupError(
-    result.error.issues.map(({ path, message }) => [file, path.join('.'), message].filter(Boolean).join(': ')).join('\n'),
+    result.error.issues
+      .map(({ path, message }) => [file, path.join('.'), message].filter(Boolean).join(': '))
+      .join('\n'),
   );
 }

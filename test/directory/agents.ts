@@ -80,6 +80,7 @@ export function agentSuite(demo, at) {
       'Desk api',
       'demo-script configuration',
       'oaa-connect configuration',
+      'oaa-run configuration',
       'rotating api',
       'sample-agent configuration',
       'worker api',

@@ -26,7 +26,7 @@ export function addAudit(program: Command): void {
       (await load()).receipt(id, file, options),
     );
   withOutput(audit.command('verify'))
-    .description('check an export, a receipt or a run\'s file, with no database; exits with 1 and names the first fault')
+    .description("check an export, a receipt or a run's file, with no database; exits with 1 and names the first fault")
     .argument('[file]', 'by default, or with -, standard input')
     .option('--jwks <file-or-url>', "the authorization server's public keys (default: those at the endpoint)")
     .addOption(new Option('--endpoint <url>', 'the authorization server').env('OAA_ENDPOINT').argParser(httpUrl))

@@ -61,12 +61,12 @@ export function withApi(command: Command): Command {
 /** For a command that acts as an agent, and asks the person for grants. */
 export function withAgent(command: Command, agentId: string): Command {
   return command
-  .addOption(
-    new Option('--trust <issuers>', 'the agent IdP and authorization server to use; not needed on loopback')
-      .env('OAA_TRUST')
-      .argParser(listOf(httpUrl)),
-  )
-  .addOption(new Option('--agent-id <id>', 'the public agent to act as').env('OAA_AGENT_ID').default(agentId))
-  .option('--user-idp <issuer>', 'where to sign in, if the agent IdP names several', httpUrl)
-  .option('--no-browser', 'only give the link, and open nothing');
+    .addOption(
+      new Option('--trust <issuers>', 'the agent IdP and authorization server to use; not needed on loopback')
+        .env('OAA_TRUST')
+        .argParser(listOf(httpUrl)),
+    )
+    .addOption(new Option('--agent-id <id>', 'the public agent to act as').env('OAA_AGENT_ID').default(agentId))
+    .option('--user-idp <issuer>', 'where to sign in, if the agent IdP names several', httpUrl)
+    .option('--no-browser', 'only give the link, and open nothing');
 }

@@ -47,7 +47,10 @@ interface Advice {
 /** The requests for approval that are open, or whose failure no call has reported yet. */
 export class Questions<Target extends Place, Terms extends Asked> {
   private origin?: Promise<string>;
-  private readonly byTerms = new LRUCache<string, Question<Target, Terms>>({ max: 10 * MAX_OPEN, ttl: 2 * ANSWER_WITHIN_MS });
+  private readonly byTerms = new LRUCache<string, Question<Target, Terms>>({
+    max: 10 * MAX_OPEN,
+    ttl: 2 * ANSWER_WITHIN_MS,
+  });
   private readonly legs = new LRUCache<string, { question: Question<Target, Terms>; leg: Leg }>({ max: 10 * MAX_OPEN });
 
   constructor(
@@ -58,7 +61,9 @@ export class Questions<Target extends Place, Terms extends Asked> {
 
   /** A call that is made again finds the question that it raised before. */
   async about(target: Target, terms: Terms): Promise<Question<Target, Terms>> {
-    const origin = await (this.origin ??= listenOnLoopback(this.identity.context?.client ?? 'oaa', (url) => this.visit(url)));
+    const origin = await (this.origin ??= listenOnLoopback(this.identity.context?.client ?? 'oaa', (url) =>
+      this.visit(url),
+    ));
     const key = canonicalJson(terms);
     const earlier = this.byTerms.get(key);
     if (earlier) return earlier;

@@ -24,7 +24,8 @@ const RUN_FILE = /(^|[/\\])audit_[\da-f-]{36}\.jsonl$/;
 
 export async function verify(named: string | undefined, typed: VerifyOptions): Promise<void> {
   // In `verify --hmac FILE` the file is taken for the option's value.
-  const isFile = named === undefined && typeof typed.hmac === 'string' && (typed.hmac === '-' || existsSync(typed.hmac));
+  const isFile =
+    named === undefined && typeof typed.hmac === 'string' && (typed.hmac === '-' || existsSync(typed.hmac));
   const [given, options] = isFile ? [String(typed.hmac), { ...typed, hmac: true }] : [named, typed];
   const file = given === '-' ? undefined : given;
   if (!file && process.stdin.isTTY) throw new Failure('name a file to verify, or pipe one in');
@@ -52,12 +53,17 @@ function forRun(options: VerifyOptions, file = '', first: Record<string, unknown
   if (first.keyId === undefined) return { ...options, unsigned: true };
   if (process.env.OAA_AUDIT_HMAC_KEY) return { ...options, hmac: true };
   const advice = 'give it with --hmac, or check only the hashes with --unsigned';
-  throw new Failure(`this run has the HMAC key ${cell(first.keyId)}; ${advice}`, EXIT.error, { valid: false, fault: 'unproven' });
+  throw new Failure(`this run has the HMAC key ${cell(first.keyId)}; ${advice}`, EXIT.error, {
+    valid: false,
+    fault: 'unproven',
+  });
 }
 
 /** Only the options say what must be signed. If the file could, a forger would leave the signatures out. */
 async function trustOf({ jwks, endpoint, hmac, unsigned }: VerifyOptions): Promise<Trust> {
-  const hmacKeys = hmac ? hmacKeysIn(hmac === true ? process.env.OAA_AUDIT_HMAC_KEY : hmac).map((key) => new HmacKey(key)) : undefined;
+  const hmacKeys = hmac
+    ? hmacKeysIn(hmac === true ? process.env.OAA_AUDIT_HMAC_KEY : hmac).map((key) => new HmacKey(key))
+    : undefined;
   if (jwks === undefined && (hmac || unsigned)) return { hmacKeys };
   const source = jwks ?? ownJwks(endpoint);
   if (!source) throw new Failure("give --jwks with the authorization server's public keys, as a file or a URL");
@@ -84,7 +90,8 @@ async function sorted(
     start.push(next.value);
     first = next.value.trim();
   }
-  if (first !== '{' && !('receipt' in (objectIn(first) ?? {}))) return { lines: counted(start, lines), first: objectIn(first) };
+  if (first !== '{' && !('receipt' in (objectIn(first) ?? {})))
+    return { lines: counted(start, lines), first: objectIn(first) };
   let text = first;
   for await (const line of lines) {
     text += `\n${line}`;

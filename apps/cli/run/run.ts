@@ -76,7 +76,11 @@ function summarize(result: RunResult, bundle: string | undefined, options: RunCo
   const { done, status, trace, auditFile, steps, warnings } = result;
   for (const warning of warnings) process.stderr.write(`oaa: ${cell(warning)}\n`);
   show(options, { done, status, trace, audit_file: auditFile, bundle_file: bundle, steps }, () =>
-    [`${done} of ${steps.length} steps done.`, `Audit: ${auditFile ?? ''}`, ...(bundle ? [`Bundle: ${bundle}`] : [])].join('\n'),
+    [
+      `${done} of ${steps.length} steps done.`,
+      `Audit: ${auditFile ?? ''}`,
+      ...(bundle ? [`Bundle: ${bundle}`] : []),
+    ].join('\n'),
   );
 }
 

@@ -25,7 +25,8 @@ export class Allowance {
    */
   take(names: readonly string[]): string | undefined {
     if (++this.steps > this.maxSteps) return `max_steps is ${this.maxSteps}`;
-    if (!names.some((name) => this.policy.allowlist.includes(name))) return `${names.at(-1) ?? ''} is not on the allowlist`;
+    if (!names.some((name) => this.policy.allowlist.includes(name)))
+      return `${names.at(-1) ?? ''} is not on the allowlist`;
     const empty = names.find((name) => (this.spent.get(name) ?? 0) >= (this.budgets.get(name) ?? Infinity));
     if (empty !== undefined) return `the budget of ${empty}, ${this.budgets.get(empty) ?? 0}, is used up`;
     for (const name of names) this.spent.set(name, (this.spent.get(name) ?? 0) + 1);

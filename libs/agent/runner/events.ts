@@ -20,7 +20,11 @@ export function stepStarted(number: number, { name, step }: PreparedStep, grant?
   return { type: 'step.started', outcome: 'success', ...(grant && { grant: idOf(grant) }), details };
 }
 
-export function stepEnded(number: number, { name }: PreparedStep, { status, result, evidence, reasons }: Verdict): AuditEvent {
+export function stepEnded(
+  number: number,
+  { name }: PreparedStep,
+  { status, result, evidence, reasons }: Verdict,
+): AuditEvent {
   const sources = evidence && distinctSources(evidence);
   return {
     type: `step.${status}`,

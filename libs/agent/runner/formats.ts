@@ -69,13 +69,12 @@ export const plan: z.ZodType<Step[]> = z
   .min(1, 'has no steps')
   .max(MAX_STEPS, `may have ${MAX_STEPS} steps at most`);
 
-export const policy: z.ZodType<RunPolicy> = z
-  .strictObject({
-    allowlist: z.array(toolName),
-    max_steps: optional(z.int().nonnegative()),
-    max_sec: optional(seconds),
-    budgets: optional(z.record(z.string(), z.int().nonnegative())),
-  });
+export const policy: z.ZodType<RunPolicy> = z.strictObject({
+  allowlist: z.array(toolName),
+  max_steps: optional(z.int().nonnegative()),
+  max_sec: optional(seconds),
+  budgets: optional(z.record(z.string(), z.int().nonnegative())),
+});
 
 const common = {
   name: z.string().regex(/^[\w-]{1,64}$/, 'may hold letters, digits, - and _'),
@@ -85,7 +84,10 @@ const common = {
 const command = z.preprocess(
   (given) => (typeof given === 'string' && !/\s/.test(given) ? [given] : given),
   z
-    .array(z.union([z.string(), z.number().transform(String)]), 'must be a list such as [python3, tool.py]: no shell splits it')
+    .array(
+      z.union([z.string(), z.number().transform(String)]),
+      'must be a list such as [python3, tool.py]: no shell splits it',
+    )
     .refine((words) => words[0] && words.every((word) => !word.includes('\0')), 'must name a program'),
 );
 

@@ -1,10 +1,11 @@
 import { isMapping } from '#config/names';
+import { canonicalJson } from '#protocol/hash';
 import type { Limits } from '#protocol/limits';
 import type { AllowedCall } from '../policy-builder.js';
 import { type Allowance, toolOf } from './allowance.js';
 import type { Arguments, Plugin, Step } from './formats.js';
 import { askEndpoint } from './plugins/http.js';
-import type { McpServer } from './plugins/mcp.js';
+import type { McpServer, Need } from './plugins/mcp.js';
 import { askProgram } from './plugins/subprocess.js';
 import { Blocked, type Tool, unlessAborted } from './tool.js';
 import { notDone, type Verdict } from './verdict.js';
@@ -29,7 +30,7 @@ export interface Toolbox {
 interface Runnable {
   /** Seconds. */
   readonly timeout?: number;
-  readonly needs?: { readonly resource: string; readonly call: AllowedCall };
+  readonly needs?: Need;
   run(signal: AbortSignal, send: typeof fetch): unknown;
 }
 
@@ -39,6 +40,7 @@ export type PreparedStep = { readonly step: Step; readonly name: string } & (Run
 export class Round {
   readonly steps: PreparedStep[] = [];
   private readonly servers = new Map<string, McpServer>();
+  private readonly costs = new Map<string, string>();
 
   constructor(
     private readonly toolbox: Toolbox,
@@ -55,8 +57,12 @@ export class Round {
         if (request) name = `${plugin.name}.${request.op}`;
         const refusal = this.allowance.take(plugin ? [plugin.name, name] : [name]);
         if (refusal) throw new Blocked(refusal);
-        const runnable = request ? await unlessAborted(signal, () => this.ofPlugin(plugin, request, step)) : this.ofTool(step);
-        if (step.max_cost && !runnable.needs) throw new Blocked('only a protected resource can hold a step to max_cost');
+        const runnable = request
+          ? await unlessAborted(signal, () => this.ofPlugin(plugin, request, step))
+          : this.ofTool(step);
+        if (step.max_cost && !runnable.needs)
+          throw new Blocked('only a protected resource can hold a step to max_cost');
+        if (runnable.needs) this.requireOneCost(runnable.needs);
         this.steps.push({ step, name, ...runnable });
       } catch (error) {
         this.steps.push({ step, name, verdict: verdictOn(error) });
@@ -79,6 +85,14 @@ export class Round {
     await Promise.all(Array.from(this.servers.values(), (server) => server.close()));
   }
 
+  /** The server cannot tell two steps with the same call apart, so the looser rule would hold for both. */
+  private requireOneCost({ resource, call: { maxCost, ...call } }: Need): void {
+    const [key, cost] = [canonicalJson({ resource, call }), canonicalJson({ maxCost })];
+    if ((this.costs.get(key) ?? cost) !== cost)
+      throw new Blocked('an earlier step makes the same call with another max_cost');
+    this.costs.set(key, cost);
+  }
+
   private ofTool({ task, args = {} }: Step): Runnable {
     const tool = this.toolbox.tools.get(task);
     if (!tool) throw new Blocked(`there is no tool named ${task}`);
@@ -87,7 +101,8 @@ export class Round {
 
   private async ofPlugin(plugin: Plugin, request: PluginRequest, step: Step): Promise<Runnable> {
     const { timeout = STEP_SECONDS } = plugin;
-    if (plugin.kind === 'legacy_subprocess') return { timeout, run: (signal) => askProgram(plugin.cmd, request, signal) };
+    if (plugin.kind === 'legacy_subprocess')
+      return { timeout, run: (signal) => askProgram(plugin.cmd, request, signal) };
     if (plugin.kind === 'meta_http') return { timeout, run: (signal) => askEndpoint(plugin, request, signal) };
     const server = this.servers.get(plugin.name) ?? new (await import('./plugins/mcp.js')).McpServer(plugin.url);
     this.servers.set(plugin.name, server);
@@ -104,10 +119,12 @@ interface PluginRequest {
 function requestOf({ task, args = {} }: Step, { name }: Plugin): PluginRequest {
   if (task !== name) return { op: task.slice(name.length + 1), params: args };
   const { op = 'run', ...rest } = args;
-  if (typeof op !== 'string' || !/^[^\p{C}]{1,128}$/u.test(op)) throw new Blocked('args.op must be a short line of text');
+  if (typeof op !== 'string' || !/^[^\p{C}]{1,128}$/u.test(op))
+    throw new Blocked('args.op must be a short line of text');
   const { params, ...stray } = rest;
   if (params === undefined) return { op, params: rest };
-  if (!isMapping(params) || Object.keys(stray).length > 0) throw new Blocked('args.params must hold all of the parameters');
+  if (!isMapping(params) || Object.keys(stray).length > 0)
+    throw new Blocked('args.params must hold all of the parameters');
   return { op, params };
 }
 

@@ -59,7 +59,9 @@ export class RunGrants {
     for (const { grant, reason } of outcomes)
       await this.log.record(grantEvent(reason === undefined ? 'grant.revoked' : 'grant.not_revoked', grant, reason));
     return outcomes.flatMap(({ grant, reason }) =>
-      reason === undefined ? [] : `the grant for ${grant.resource} could not be revoked, and lasts until it expires: ${reason}`,
+      reason === undefined
+        ? []
+        : `the grant for ${grant.resource} could not be revoked, and lasts until it expires: ${reason}`,
     );
   }
 

@@ -28,10 +28,7 @@ const failure = z.object({ ok: z.literal(false), reasons: z.array(z.string()).ca
 const success = z.object({
   ok: z.literal(true, 'must be true or false'),
   result: z.json('is missing, or is no JSON value'),
-  evidence: z.object(
-    { coverage: z.number().min(0).max(1), sources: z.array(z.json()) },
-    'must be {coverage, sources}',
-  ),
+  evidence: z.object({ coverage: z.number().min(0).max(1), sources: z.array(z.json()) }, 'must be {coverage, sources}'),
 });
 
 export function notDone(status: 'blocked' | 'abstained', ...reasons: string[]): Verdict {

@@ -12,7 +12,11 @@ const refusal = z.object({ code: z.string(), detail: z.string() });
 
 /** One session with an MCP server, which the steps of a round share. After a step that went wrong, the next opens another. */
 export class McpSession {
-  private open?: { readonly client: Client; readonly transport: StreamableHTTPClientTransport; readonly broken: AbortSignal };
+  private open?: {
+    readonly client: Client;
+    readonly transport: StreamableHTTPClientTransport;
+    readonly broken: AbortSignal;
+  };
 
   constructor(
     private readonly url: string,
@@ -67,8 +71,14 @@ export class McpSession {
     const texts = content.flatMap((part) => (part.type === 'text' ? part.text : []));
     if (isError) return { ok: false, reasons: texts };
     const { origin, pathname } = new URL(this.url);
-    const { evidence = { coverage: 1, sources: [origin + pathname] } } = isMapping(structuredContent) ? structuredContent : {};
-    return { ok: true, result: structuredContent ?? (texts.length === content.length ? texts.join('\n') : content), evidence };
+    const { evidence = { coverage: 1, sources: [origin + pathname] } } = isMapping(structuredContent)
+      ? structuredContent
+      : {};
+    return {
+      ok: true,
+      result: structuredContent ?? (texts.length === content.length ? texts.join('\n') : content),
+      evidence,
+    };
   }
 }
 

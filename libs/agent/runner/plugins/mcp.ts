@@ -10,10 +10,15 @@ interface Protection {
   readonly operations: readonly Operation[];
 }
 
+export interface Need {
+  readonly resource: string;
+  readonly call: AllowedCall;
+}
+
 /** A call as it will be sent, and the approval that it needs if its server is a protected resource. */
 export interface McpCall {
   readonly args: Arguments;
-  readonly needs?: { readonly resource: string; readonly call: AllowedCall };
+  readonly needs?: Need;
 }
 
 /** An MCP server, for the length of one round of steps. */

@@ -3,7 +3,11 @@ import { MAX_ANSWER_BYTES } from '../tool.js';
 import { answerIn } from '../verdict.js';
 
 /** Runs a program with no shell, and ends it and all that it started, however the step ends. */
-export function askProgram([program = '', ...args]: readonly string[], request: object, signal: AbortSignal): Promise<unknown> {
+export function askProgram(
+  [program = '', ...args]: readonly string[],
+  request: object,
+  signal: AbortSignal,
+): Promise<unknown> {
   // With the audit key a plugin could rewrite its own record, and with a token it could do more than its step.
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('OAA_')));
   // Standard error is not read: it may hold anything, and could be as endless as the output.
@@ -20,9 +24,12 @@ export function askProgram([program = '', ...args]: readonly string[], request: 
       reject(error);
     };
     signal.addEventListener('abort', () => fail(signal.reason as Error), { once: true });
-    child.on('error', ({ code }: NodeJS.ErrnoException) => fail(new Error(`it could not be started (${String(code)})`)));
+    child.on('error', ({ code }: NodeJS.ErrnoException) =>
+      fail(new Error(`it could not be started (${String(code)})`)),
+    );
     child.stdout.on('data', (chunk: Buffer) => {
-      if ((size += chunk.length) > MAX_ANSWER_BYTES) fail(new Error(`the answer is larger than ${MAX_ANSWER_BYTES} bytes`));
+      if ((size += chunk.length) > MAX_ANSWER_BYTES)
+        fail(new Error(`the answer is larger than ${MAX_ANSWER_BYTES} bytes`));
       else chunks.push(chunk);
     });
     // What it left behind would hold the output open.
