@@ -4,6 +4,15 @@ resource: ${DEMO_RESOURCE_SERVER}
 # Where users see and revoke what they have approved.
 account-page: ${DEMO_AUTHORIZATION_SERVER}/account
 
+# The runner's policy for one run, which lasts from a message or an approval until the user next has a say.
+policy:
+  allowlist: [search_products, add_to_cart, purchase_product, query_orders, ask_standing_approval]
+  # A run that starts with an approval gets one step more, for the approved call.
+  max_steps: 10
+  max_sec: 600
+  budgets:
+    purchase_product: 10
+
 # Any OpenAI-compatible endpoint with tool calling. With no url, the mock below answers.
 model:
   url: ${OAA_MODEL_URL:}

@@ -1,9 +1,22 @@
-import { BadRequestException, Body, Controller, Get, Inject, Post, Render, Req, Res } from '@nestjs/common';
+import {
+  BadRequestException,
+  Body,
+  Controller,
+  Get,
+  Inject,
+  NotFoundException,
+  Param,
+  Post,
+  Render,
+  Req,
+  Res,
+} from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { Approvals, CurrentUser, SignedIn, type User } from 'open-agent-auth';
 import { z } from 'zod';
-import { Assistant, type Consent, type Memo } from './assistant.js';
+import { Assistant } from './assistant.js';
 import { Chats } from './chats.js';
+import type { Consent, Memo } from './consent.js';
 import { Model } from './models/model.js';
 
 const MAX_MESSAGE_LENGTH = 2000;
@@ -52,6 +65,13 @@ export class ChatController {
     const approval = await this.approvals.collect<Memo>(request);
     const consentUrl = approval && (await this.assistant.resume(user, approval, this.consent(request, response)));
     response.redirect(303, consentUrl ?? `../${LATEST}`);
+  }
+
+  @Get('chat/runs/:trace')
+  async download(@CurrentUser() user: User, @Param('trace') trace: string, @Res() response: Response): Promise<void> {
+    const file = z.uuid().safeParse(trace).success ? await this.chats.auditFile(user, trace) : undefined;
+    if (file === undefined) throw new NotFoundException('your chat has no such run');
+    response.attachment(`audit_${trace}.jsonl`).type('application/jsonl').set('Cache-Control', 'no-store').send(file);
   }
 
   @Post('chat/clear')

@@ -1,5 +1,5 @@
 import { type DynamicModule, Module } from '@nestjs/common';
-import { Assistant } from './assistant.js';
+import { Assistant, RUN_POLICY } from './assistant.js';
 import { ACCOUNT_PAGE, ChatController } from './chat.controller.js';
 import { Chats } from './chats.js';
 import { KeywordModel } from './models/keyword-model.js';
@@ -16,6 +16,7 @@ export class ChatModule {
     const providers = [
       { provide: Model, useValue: model },
       { provide: Tools, useValue: new Tools(settings.resource) },
+      { provide: RUN_POLICY, useValue: settings.policy },
       { provide: ACCOUNT_PAGE, useValue: settings['account-page'] },
     ];
     return { module: ChatModule, providers };

@@ -16,9 +16,22 @@ const rule = z.strictObject({
   arguments: z.record(z.string(), z.string()).default({}),
 });
 
+const policy = z
+  .strictObject({
+    allowlist: z.array(z.string().min(1)),
+    max_steps: z.coerce.number().int().positive(),
+    max_sec: z.coerce.number().positive().max(86_400),
+    budgets: z.record(z.string(), z.coerce.number().int().nonnegative()).default({}),
+  })
+  .refine(
+    ({ allowlist, budgets }) => Object.keys(budgets).every((name) => allowlist.includes(name)),
+    'has a budget for a tool that is not on its allowlist',
+  );
+
 export const settingsSchema = z.strictObject({
   resource: z.url(),
   'account-page': z.url(),
+  policy,
   model: z
     .strictObject({ url: z.url().optional(), name: z.string().optional(), 'api-key': z.string().optional() })
     .refine(({ url, name }) => url === undefined || name !== undefined, 'needs a name when it has a url')

@@ -39,7 +39,12 @@ export class Tools {
   }
 
   /** @param authorizedFetch adds the grant's tokens and a fresh proof to each request */
-  async call(call: ToolCall, endpoint: string, authorizedFetch: typeof fetch): Promise<ToolOutcome> {
+  async call(
+    call: ToolCall,
+    endpoint: string,
+    authorizedFetch: typeof fetch,
+    signal: AbortSignal,
+  ): Promise<ToolOutcome> {
     let passed: string[] = [];
     let refused: z.output<typeof refusal> | undefined;
     // The SDK does not pass on HTTP answers, and that is where each layer's outcome is.
@@ -61,8 +66,12 @@ export class Tools {
     try {
       await client.connect(new StreamableHTTPClientTransport(new URL(endpoint), { fetch: watching }), {
         timeout: TIMEOUT_MS,
+        signal,
       });
-      const answer = await client.callTool({ name: call.tool, arguments: call.arguments }, { timeout: TIMEOUT_MS });
+      const answer = await client.callTool(
+        { name: call.tool, arguments: call.arguments },
+        { timeout: TIMEOUT_MS, signal },
+      );
       const layers = LAYERS.map((name): LayerOutcome => ({
         name,
         outcome: passed.includes(name) ? 'passed' : 'not reached',

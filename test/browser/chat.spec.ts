@@ -115,6 +115,9 @@ test('one consent buys three books, the shop refuses the fourth, and the account
     { count: 3, sum: '46.74' },
   ]);
   expect(await faultsOf(page)).toEqual([]);
+  const link = page.getByRole('link', { name: 'Audit file of this run' });
+  const [download] = await Promise.all([page.waitForEvent('download'), link.click()]);
+  expect(download.suggestedFilename()).toMatch(/^audit_[\da-f-]{36}\.jsonl$/);
 
   await page.getByRole('link', { name: 'Your approvals' }).click();
   await page.waitForURL(`${demo.server}/account`);

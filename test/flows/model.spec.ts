@@ -1,8 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
+import { Assistant } from '../../dist/apps/sample-agent/assistant.js';
+import { Tools } from '../../dist/apps/sample-agent/tools.js';
 import { useDemo } from '../support/demo';
-import { Visitor } from '../support/visitor';
+import { oaa, scratchFile } from '../support/oaa';
+import { formOf, Visitor } from '../support/visitor';
 
 // A stand-in for an OpenAI-compatible endpoint, which gives the answers that a test has queued.
 const answers = [];
@@ -106,4 +109,73 @@ test('a model that keeps calling under a standing approval is stopped after ten 
   answers.push(...Array(11).fill(purchase('PROD-010')));
   expect((await browser.submit(consent, { action: 'approve' })).text).toContain('10 calls in a row');
   expect(await ordersOf('PROD-010')).toBe(10);
+});
+
+const lastRunOf = (chat) => new URL([...chat.html.matchAll(/href="([^"]*\/chat\/runs\/[^"]*)"/g)].at(-1)[1], chat.url);
+const runsKept = async () => (await demo.sql('SELECT id FROM chat_runs')).length;
+
+test("a run's audit file verifies, has the step that was blocked, and is for its user alone", async () => {
+  const chat = await browser.visit(demo.agent);
+  expect(chat.text).toContain('policy blocked the call: max_steps is 11');
+  const url = lastRunOf(chat);
+  const file = await browser.request(url);
+  const name = `audit_${url.pathname.split('/').at(-1)}.jsonl`;
+  expect(file.headers.get('content-disposition')).toBe(`attachment; filename=${name}`);
+  expect([file.html.match(/step\.done/g).length, file.html.match(/step\.blocked/g).length]).toEqual([11, 1]);
+  expect(await oaa(['audit', 'verify', scratchFile(name, file.html)]).exited).toBe(0);
+
+  const bob = new Visitor();
+  expect((await bob.request(url)).next).toBeTruthy();
+  await bob.visitAs('bob', demo.agent);
+  expect((await bob.request(url)).status).toBe(404);
+  expect((await browser.request(new URL('nonsense', url))).status).toBe(404);
+});
+
+test('only runs with steps are kept, 60 at most, and they go with the chat', async () => {
+  const before = await runsKept();
+  await say('Hello', { content: 'Hello.' });
+  expect(await runsKept()).toBe(before);
+
+  await demo.sql(`INSERT INTO chat_runs (user_id, trace, lines)
+    SELECT (SELECT min(user_id) FROM chat_runs), gen_random_uuid(), '' FROM generate_series(1, 60)`);
+  const chat = await say('One more', purchase('PROD-010'), { content: 'Done.' });
+  expect([await runsKept(), (await browser.request(lastRunOf(chat))).status]).toEqual([60, 200]);
+
+  await browser.visit(`${demo.agent}/chat/clear`, { form: formOf(chat).hidden });
+  expect([await runsKept(), (await browser.request(lastRunOf(chat))).status]).toEqual([0, 404]);
+});
+
+describe('under another policy, with a model that never stops searching', () => {
+  const search = { tool: 'search_products', arguments: { keywords: 'lamp' } };
+  const answer = (outcome) => async () => ({ ...search, status: 'done', result: 'a lamp', layers: [{ outcome }] });
+  const never = () => new Promise(() => undefined);
+  const stopped = (status, reason) => ({ from: 'tool', ...search, status, reason, run: expect.any(String) });
+
+  test.each([
+    ['a tool off the allowlist', { allowlist: [] }, 0, stopped('blocked', 'search_products is not on the allowlist')],
+    ['a budget', { budgets: { search_products: 2 } }, 2, stopped('blocked', expect.stringContaining('2, is used up'))],
+    [
+      'an unchecked answer',
+      { call: answer('not reached') },
+      0,
+      stopped('abstained', expect.stringContaining('coverage is 0')),
+    ],
+    ['a call that hangs', { max_sec: 0.5, call: never }, 0, stopped('abstained', expect.stringContaining('max_sec'))],
+    [
+      'a model that hangs',
+      { max_sec: 0.05, next: never },
+      0,
+      { from: 'agent', text: expect.stringContaining('max_sec') },
+    ],
+  ])('%s ends the run, and the chat says why', async (_name, given, done, entry) => {
+    const { call = answer('passed'), next = async () => search, ...limits } = given;
+    const policy = { allowlist: [search.tool], max_steps: 10, max_sec: 60, budgets: {}, ...limits };
+    const catalogue = await new Tools(demo.shop).catalogue();
+    const entries = [];
+    const chats = { history: async () => entries, add: async (_user, each) => entries.push(each), saveRun() {} };
+    const assistant = new Assistant({ next }, { catalogue: async () => catalogue, call }, chats, policy);
+    expect(await assistant.hear({ id: 'alice' }, 'Go', { findGrant: async () => ({ fetch }) })).toBeUndefined();
+    expect(entries.filter(({ status }) => status === 'done')).toHaveLength(done);
+    expect(entries[done + 1]).toMatchObject(entry);
+  });
 });

@@ -8,5 +8,5 @@ export abstract class Model {
   /** Shown on the chat page. */
   abstract readonly label: string;
 
-  abstract next(history: readonly Entry[], tools: readonly Tool[]): Promise<Step>;
+  abstract next(history: readonly Entry[], tools: readonly Tool[], signal: AbortSignal): Promise<Step>;
 }

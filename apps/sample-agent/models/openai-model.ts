@@ -32,7 +32,7 @@ export class OpenAiModel implements Model {
     this.label = `Model: ${name}`;
   }
 
-  async next(history: readonly Entry[], tools: readonly Tool[]): Promise<Step> {
+  async next(history: readonly Entry[], tools: readonly Tool[], signal: AbortSignal): Promise<Step> {
     const response = await fetch(`${this.baseUrl.replace(/\/$/, '')}/chat/completions`, {
       method: 'POST',
       headers: { 'Content-Type': 'application/json', ...(this.apiKey && { Authorization: `Bearer ${this.apiKey}` }) },
@@ -44,7 +44,7 @@ export class OpenAiModel implements Model {
           function: { name, description, parameters },
         })),
       }),
-      signal: AbortSignal.timeout(TIMEOUT_MS),
+      signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
     });
     if (!response.ok) throw new Error(`its server answered ${response.status}`);
     const answer = completion.safeParse(await response.json().catch(() => undefined));
