@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { boundedFetch } from '#outbound/bounded-fetch';
-import { wellKnownUrl } from '#outbound/oauth-server';
+import { wellKnownUrl } from '#outbound/well-known';
 import { AgentError } from './agent-error.js';
 
 /** How many leading segments of a URL's path may belong to the resource's identifier. */

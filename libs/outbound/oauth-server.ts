@@ -3,6 +3,7 @@ import { isLoopback } from '#config/conventions';
 import type { PeerEndpoints } from '#config/role';
 import { unavailable } from '#protocol/problem';
 import { boundedFetch, type Bounds, type Transport } from './bounded-fetch.js';
+import { wellKnownUrl } from './well-known.js';
 
 const CACHE_MS = 300_000;
 
@@ -24,12 +25,6 @@ export interface Route {
 /** A path under the issuer, or a whole URL. */
 export function urlAt(issuer: string, endpoint: string): string {
   return URL.canParse(endpoint) ? endpoint : issuer.replace(/\/$/, '') + endpoint;
-}
-
-/** RFC 8414 §3.1 and RFC 9728 §3.1: the well-known part goes between the host and the identifier's path. */
-export function wellKnownUrl(identifier: string, name: string): string {
-  const { origin, pathname } = new URL(identifier);
-  return `${origin}/.well-known/${name}${pathname.replace(/\/$/, '')}`;
 }
 
 /** A configured OAuth server, whose metadata is discovered on first use and again every five minutes. */

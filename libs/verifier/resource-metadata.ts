@@ -1,3 +1,4 @@
+import { wellKnownUrl } from '#outbound/well-known';
 import { DPOP_ALGORITHMS } from '#protocol/dpop';
 import { PEER_PATHS } from '#protocol/peer';
 import type { Offer } from '#protocol/scopes';
@@ -17,10 +18,8 @@ export interface ResourceFacts {
   readonly suggestedScopes?: readonly string[];
 }
 
-/** RFC 9728 §3.1: the well-known name goes between the host and the path. */
 export function metadataUrl(resource: string): string {
-  const { origin, pathname } = new URL(resource);
-  return origin + RESOURCE_METADATA_PATH + pathname.replace(/\/$/, '');
+  return wellKnownUrl(resource, 'oauth-protected-resource');
 }
 
 /** RFC 9728. With `path`, it is the metadata of that endpoint, whose URL a client may then ask a token for. */

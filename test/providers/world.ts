@@ -85,7 +85,7 @@ function settingsFor({ origin, issuers }) {
       'authorization-server': {
         config: {
           'oauth2-client': { 'client-id': 'approvals', 'client-secret': SECRET },
-          'sign-in': { ...methods, strength },
+          'sign-in': { ...methods, strength, subject: 'id' },
         },
       },
     },

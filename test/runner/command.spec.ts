@@ -98,7 +98,7 @@ describe('the example plan', () => {
 describe('the server', () => {
   const BUY = { task: 'shop.purchase_product', args: { productId: 'PROD-001' } };
 
-  async function runAsAlice(plan, whileApproved = async () => {}) {
+  async function runAsAlice(plan, whileApproved = async () => {}, signal = undefined) {
     const alice = await new OutsideClient(demo).signIn();
     const identity = { agentId: 'demo-script', agentSecret: 'demo-script-secret', redirectUri: REDIRECT_URI };
     const agent = new AgentClient({ ...identity, agentIdp: demo.agentIdp, authorizationServer: demo.server });
@@ -110,7 +110,7 @@ describe('the server', () => {
       return { agent, grant };
     }
     const plugins = [{ kind: 'mcp', name: 'shop', url: `${demo.shop}/mcp` }];
-    return runPlan({ plan, policy: { allowlist: ['shop'] }, plugins, approve, audit: scratch() });
+    return runPlan({ plan, policy: { allowlist: ['shop'] }, plugins, approve, signal, audit: scratch() });
   }
 
   test('lets "search, then buy" buy once, though the runner is bypassed', async () => {
@@ -124,6 +124,15 @@ describe('the server', () => {
       { status: 'blocked', reasons: [expect.stringContaining('rule_uses_exhausted')] },
       { status: 'done' },
     ]);
+  });
+
+  test('is told to revoke a grant that arrives as the run is stopped', async () => {
+    const stop = new AbortController();
+    const { steps, auditFile } = await runAsAlice([BUY], async () => stop.abort(), stop.signal);
+    expect(steps).toMatchObject([{ status: 'blocked', reasons: ['the run was stopped'] }]);
+    const types = recordsIn(auditFile).map(({ type }) => type);
+    expect(types.slice(2, -2)).toEqual(['approval.abandoned', 'step.blocked', 'grant.revoked']);
+    expect(await demo.sql('SELECT FROM oaa_grants WHERE revoked_at IS NULL')).toEqual([]);
   });
 
   test('holds a step to its max_cost, and nobody is asked for a step that cannot work', async () => {

@@ -95,7 +95,7 @@ test.each([
   ],
   [
     'one source twice',
-    { evidence: { coverage: 1, sources: ['a', 'a ', '', null, {}] } },
+    { evidence: { coverage: 1, sources: ['a', 'a ', '', null, {}, false, 0] } },
     /it has 1 source, and needs 2/,
   ],
   ['no evidence', { evidence: undefined }, /wrong shape \(evidence/],

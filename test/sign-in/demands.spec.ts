@@ -1,5 +1,6 @@
 import { configFrom } from '#config/load';
 import { demandFor, shortfall } from '#capabilities/operation-authorization/consent/demands';
+import { Identities } from '#capabilities/operation-authorization/consent/identities';
 import { demoSettings, set } from '../support/platform';
 
 const PROVIDER = { issuer: 'http://127.0.0.1:9/idp', 'client-id': 'id', 'client-secret': 'secret' };
@@ -76,6 +77,20 @@ test.each([
 ])('a sign-in by %s, for %s, with the subject %s, lacks: %s', (used, method, subject, lack) => {
   const account = { method: used, authentication: 'password', amr: [] };
   expect(shortfall(serverWith({ ...SIGN_IN, subject }), account, { method })).toBe(lack);
+});
+
+test.each([
+  [undefined, undefined, 'Ann'],
+  [undefined, 'staff', 'https://idp.example|Ann'],
+  ['id', 'staff', 'Ann'],
+  ['email', 'staff', 'ann@example.com'],
+])('with the subject %s, a sign-in by %s has the sub %s', (subject, method, sub) => {
+  const methods = { settingsOf: () => ({ trustEmail: true }) };
+  const identities = new Identities(serverWith({ ...SIGN_IN, subject }), undefined, undefined, methods);
+  const account = { issuer: 'https://idp.example', id: 'Ann', email: 'Ann@Example.com', emailVerified: true, method };
+  expect(identities.subjectOf(account)).toBe(sub);
+  const unverified = () => identities.subjectOf({ ...account, emailVerified: false });
+  if (subject === 'email') expect(unverified).toThrow('needs a verified email');
 });
 
 const endpoint = (tenant) => ({ url: `http://127.0.0.1:9/login?tenant=${tenant}`, fields: { id: 'id' } });

@@ -14,11 +14,16 @@ export interface Approval {
 /** Asks the person, in a browser or from afar. It throws if they say no. */
 export type Approve = (proposal: RunProposal, run: { trace: string; signal: AbortSignal }) => Promise<Approval>;
 
+/** How long a run that was stopped waits for an answer that may be on its way. */
+const LATE_ANSWER_MS = 2000;
+
 const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error)).toWellFormed();
 
 /** The grants of one round. */
 export class RunGrants {
   private readonly held = new Map<string, Approval>();
+  private asking?: Promise<Approval>;
+  private isOver = false;
 
   constructor(
     private readonly log: RunLog,
@@ -36,13 +41,15 @@ export class RunGrants {
       await this.log.record(approvalRequested(proposal));
       let approval: Approval;
       try {
-        approval = await unlessAborted(signal, () => this.ask(proposal, signal));
+        approval = await unlessAborted(signal, () => (this.asking = this.ask(proposal, signal)));
       } catch (error) {
-        const reason = `there is no approval for ${resource}: ${messageOf(error)}`;
-        await this.log.record({ type: 'approval.refused', outcome: 'failure', details: { resource, reason } });
+        const reason = signal.aborted
+          ? 'the run was stopped'
+          : `there is no approval for ${resource}: ${messageOf(error)}`;
+        const type = signal.aborted ? 'approval.abandoned' : 'approval.refused';
+        await this.log.record({ type, outcome: 'failure', details: { resource, reason } });
         return reason;
       }
-      this.held.set(resource, approval);
       await this.log.record(grantEvent('approval.granted', approval.grant));
     }
     return undefined;
@@ -50,6 +57,8 @@ export class RunGrants {
 
   /** Revokes all before it records any, so that a record that cannot be written keeps no grant alive. Gives what failed. */
   async revoke(): Promise<string[]> {
+    await unlessAborted(AbortSignal.timeout(LATE_ANSWER_MS), () => this.asking).catch(() => undefined);
+    this.isOver = true;
     const outcomes = await Promise.all(
       Array.from(this.held.values(), async ({ agent, grant }) => ({
         grant,
@@ -68,8 +77,8 @@ export class RunGrants {
   private async ask(proposal: RunProposal, signal: AbortSignal): Promise<Approval> {
     if (!this.approve) throw new Error('the run was given no way to ask for one');
     const approval = await this.approve(proposal, { trace: this.log.trace, signal });
-    // The run has gone on without it.
-    if (signal.aborted) await approval.agent.revoke(approval.grant);
+    if (this.isOver) await approval.agent.revoke(approval.grant);
+    else this.held.set(proposal.resource, approval);
     return approval;
   }
 }

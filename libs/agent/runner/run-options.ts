@@ -31,7 +31,7 @@ export interface RunOptions extends Thresholds, AuditOptions {
   readonly approve?: Approve;
   /** Ends the step that is running, blocks the rest, and revokes. */
   readonly signal?: AbortSignal;
-  readonly onStep?: (outcome: StepOutcome) => void;
+  readonly onStep?: (outcome: StepOutcome) => unknown;
 }
 
 /** What the command adds. Not a part of the public API. */

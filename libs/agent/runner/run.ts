@@ -105,7 +105,7 @@ export class Run {
         await this.log.record(stepEnded(number, step, verdict));
         const outcome = { step: number, task: step.name, ...verdict };
         this.outcomes.push(outcome);
-        this.options.onStep?.(outcome);
+        await this.options.onStep?.(outcome);
       }
     } finally {
       await round.close();

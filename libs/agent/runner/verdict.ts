@@ -54,10 +54,12 @@ export function judge(answer: unknown, { minCoverage = 0.6, minSources = 1 }: Th
   return { status: 'done', result, evidence, reasons: [] };
 }
 
-/** A source that is named twice counts once, and one that names nothing does not count. */
+/** A source that is named twice counts once, and only text or a structure that is not empty names one. */
 export function distinctSources({ sources }: Evidence): string[] {
-  const named = sources.filter((source) => (typeof source === 'object' ? Object.keys(source ?? {}).length > 0 : true));
-  const texts = named.map((source) => (typeof source === 'string' ? source.trim() : canonicalJson(source as object)));
+  const texts = sources.map((source) => {
+    if (typeof source === 'string') return source.trim();
+    return typeof source === 'object' && Object.keys(source ?? {}).length > 0 ? canonicalJson(source as object) : '';
+  });
   return [...new Set(texts)].filter(Boolean);
 }
 

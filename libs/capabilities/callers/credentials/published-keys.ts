@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { keyUrl } from '#config/schema/capabilities/caller-credentials';
 import { remoteKeys } from '#outbound/key-sources';
-import { urlAt, wellKnownUrl } from '#outbound/oauth-server';
+import { urlAt } from '#outbound/oauth-server';
+import { wellKnownUrl } from '#outbound/well-known';
 import type { KeySource } from '#protocol/jwt';
 import { parse } from '#protocol/problem';
 import { KeySourceUnreachable } from '../caller-methods.js';
