@@ -3,7 +3,6 @@ import { isLoopback } from '#config/conventions';
 import type { PeerEndpoints } from '#config/role';
 import { unavailable } from '#protocol/problem';
 import { boundedFetch, type Bounds, type Transport } from './bounded-fetch.js';
-import { wellKnownUrl } from './well-known.js';
 
 const CACHE_MS = 300_000;
 

@@ -33,6 +33,7 @@ describe('the policy', () => {
       1,
     ],
     [{ ...ALL, budgets: { own: 0 } }, ['own'], ['blocked: the budget of own, 0, is used up'], 0],
+    [ALL, ['program.'], ['blocked: the name of the operation must be 1 to 128 characters on one line'], 0],
     [{ allowlist: ['constructor'] }, ['constructor'], ['blocked: there is no tool named constructor'], 0],
     [
       { allowlist: ['program.say'] },

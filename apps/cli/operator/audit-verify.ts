@@ -26,7 +26,7 @@ export async function verify(named: string | undefined, typed: VerifyOptions): P
   // In `verify --hmac FILE` the file is taken for the option's value.
   const isFile =
     named === undefined && typeof typed.hmac === 'string' && (typed.hmac === '-' || existsSync(typed.hmac));
-  const [given, options] = isFile ? [String(typed.hmac), { ...typed, hmac: true }] : [named, typed];
+  const [given, options] = isFile ? [typed.hmac, { ...typed, hmac: true }] : [named, typed];
   const file = given === '-' ? undefined : given;
   if (!file && process.stdin.isTTY) throw new Failure('name a file to verify, or pipe one in');
   const input = await sorted(linesOf(file));

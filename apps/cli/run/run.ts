@@ -37,7 +37,10 @@ export async function run(options: RunCommandOptions): Promise<void> {
       return { bundleSha256: sha256 };
     },
   });
-  if (options.dryRun) return finish(showPreview(await running.preview(), options));
+  if (options.dryRun) {
+    finish(showPreview(await running.preview(), options));
+    return;
+  }
 
   // The first signal lets the run revoke and close its record. A second ends it at once.
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'])

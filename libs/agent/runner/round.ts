@@ -117,15 +117,17 @@ interface PluginRequest {
 }
 
 function requestOf({ task, args = {} }: Step, { name }: Plugin): PluginRequest {
-  if (task !== name) return { op: task.slice(name.length + 1), params: args };
+  if (task !== name) return { op: operationNamed(task.slice(name.length + 1)), params: args };
   const { op = 'run', ...rest } = args;
-  if (typeof op !== 'string' || !/^[^\p{C}]{1,128}$/u.test(op))
-    throw new Blocked('args.op must be a short line of text');
-  const { params, ...stray } = rest;
-  if (params === undefined) return { op, params: rest };
-  if (!isMapping(params) || Object.keys(stray).length > 0)
+  const { params = rest, ...stray } = rest;
+  if (!isMapping(params) || (params !== rest && Object.keys(stray).length > 0))
     throw new Blocked('args.params must hold all of the parameters');
-  return { op, params };
+  return { op: operationNamed(op), params };
+}
+
+function operationNamed(op: unknown): string {
+  if (typeof op === 'string' && /^\P{C}{1,128}$/u.test(op)) return op;
+  throw new Blocked('the name of the operation must be 1 to 128 characters on one line');
 }
 
 export function verdictOn(error: unknown): Verdict {

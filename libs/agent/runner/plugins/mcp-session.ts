@@ -34,7 +34,7 @@ export class McpSession {
         return this.answerOf(await client.callTool({ name, arguments: args }, options));
       });
     } catch (error) {
-      if (this.open?.client === client) void this.close();
+      void this.close();
       throw error;
     }
   }
@@ -86,9 +86,12 @@ function capped(response: Response, breaker: AbortController): Response {
   let size = 0;
   const counter = new TransformStream<Uint8Array, Uint8Array>({
     transform(chunk, stream) {
-      if ((size += chunk.length) <= MAX_ANSWER_BYTES) return stream.enqueue(chunk);
-      breaker.abort(new Error(`the answer is larger than ${MAX_ANSWER_BYTES} bytes`));
-      stream.error(breaker.signal.reason);
+      if ((size += chunk.length) <= MAX_ANSWER_BYTES) {
+        stream.enqueue(chunk);
+      } else {
+        breaker.abort(new Error(`the answer is larger than ${MAX_ANSWER_BYTES} bytes`));
+        stream.error(breaker.signal.reason);
+      }
     },
   });
   return response.body ? new Response(response.body.pipeThrough(counter), response) : response;
