@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { hash } from '#protocol/hash';
 import { regoLiteral } from '#protocol/json';
 import { quote } from '#protocol/text';
+import { MAX_PROPOSAL_BYTES } from '#protocol/proposal';
 import { calls, type Module, ruleName } from './ast.js';
 import type { RunnablePolicy } from './evaluator.js';
 import { HOST_BUILT_INS, Instances, requiredBuiltIns } from './instance.js';
@@ -13,7 +14,6 @@ import type { Alternative, Condition } from './proposal/conditions.js';
 import { generate } from './proposal/generate.js';
 import { readProposal, requireAllowRule } from './proposal/read.js';
 
-const MAX_PROPOSAL_BYTES = 16 * 1024;
 const MAX_OPERATOR_POLICY_BYTES = 256 * 1024;
 const MAX_NESTING = 32;
 

@@ -61,3 +61,7 @@ export const PROMPT_CREDENTIAL: TokenKind<z.output<typeof promptCredential>> = {
   claims: promptCredential,
   grace: CLOCK_SKEW,
 };
+
+/** What an authorization server takes in a proposal's Rego. */
+export const MAX_PROPOSAL_BYTES = 16 * 1024;
+export const MAX_PROPOSAL_CONDITIONS = 200;

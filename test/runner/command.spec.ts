@@ -68,7 +68,7 @@ describe('the example plan', () => {
     const command = start(example('plan.json'));
     const page = await consentPageOf(command);
     expect(page.text).toMatch(/Plan runner asks.*gardener.*PROD-001.*19\.99/);
-    expect((await page.answer('approve')).text).toContain('The plan is running');
+    expect((await page.answer('approve')).text).toContain('Go back to the terminal');
     const { code, done, status, steps, audit_file } = await ended(command);
     expect([code, done, status, steps[2].result.orders.length]).toEqual([0, 3, 'done', 1]);
 
@@ -124,6 +124,16 @@ describe('the server', () => {
       { status: 'blocked', reasons: [expect.stringContaining('rule_uses_exhausted')] },
       { status: 'done' },
     ]);
+  });
+
+  test('is not asked for more than one approval can hold', async () => {
+    const before = await count('oaa_proposals');
+    const plugins = [{ kind: 'mcp', name: 'shop', url: `${demo.shop}/mcp` }];
+    const policy = { allowlist: ['shop', 'echo'], max_steps: 200 };
+    const plan = [{ task: 'echo' }, ...Array(101).fill({ task: 'shop.query_orders' })];
+    const { done, steps } = await runPlan({ plan, policy, plugins, audit: async () => {} });
+    expect(steps[0].reasons).toEqual([expect.stringContaining('too much for one approval; about 100 would fit')]);
+    expect([done, await count('oaa_proposals')]).toEqual([0, before]);
   });
 
   test('is told to revoke a grant that arrives as the run is stopped', async () => {

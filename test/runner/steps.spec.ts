@@ -168,6 +168,29 @@ describe('a server', () => {
     response.writeHead(200, { 'content-type': 'application/json' });
     more();
   };
+  /** Of revision 2025-06-18, with a counter for each session. */
+  const counters = [];
+  async function stateful(request, response) {
+    if (request.method !== 'POST') return response.end();
+    const { id, method, params } = await json(request);
+    const send = (status, body, headers = {}) =>
+      response.writeHead(status, { 'content-type': 'application/json', ...headers }).end(JSON.stringify(body));
+    const answer = (members, headers = {}) => send(200, { jsonrpc: '2.0', id, ...members }, headers);
+    if (id === undefined) return response.writeHead(202).end();
+    if (method === 'initialize') {
+      const result = {
+        protocolVersion: '2025-06-18',
+        capabilities: { tools: {} },
+        serverInfo: { name: 's', version: '1' },
+      };
+      return answer({ result }, { 'mcp-session-id': String(counters.push(0) - 1) });
+    }
+    const name = params?.name;
+    if (name === 'hang') return;
+    if (name === 'policy_denied' || name === 'grant_ended') return send(403, { code: name, detail: 'no' });
+    if (name !== 'add') return answer({ error: { code: -32601, message: 'unknown' } });
+    answer({ result: { content: [{ type: 'text', text: String(++counters[request.headers['mcp-session-id']]) }] } });
+  }
   const ACTS = {
     '/tell': async (request, response) => {
       const { authorization, 'x-team': team } = request.headers;
@@ -181,6 +204,7 @@ describe('a server', () => {
       response.writeHead(500).end(JSON.stringify({ ok: true, result: 1, evidence: EVIDENCE })),
     '/move': (_request, response) => response.writeHead(307, { location: '/tell' }).end(),
     '/mcp': mcp,
+    '/stateful': stateful,
   };
   const server = createServer(
     (request, response) =>
@@ -229,6 +253,18 @@ describe('a server', () => {
       expect.stringMatching(reason),
       'done',
     ]);
+  });
+
+  test('of MCP keeps its session through steps that are not done', async () => {
+    const plan = ['unknown', 'policy_denied', 'grant_ended', 'hang'].flatMap((op) => [`remote.${op}`, 'remote.add']);
+    const plugins = [{ kind: 'mcp', name: 'remote', url: at('/stateful'), timeout: 2 }];
+    const { steps } = await run(
+      ['remote.add', ...plan].map((task) => ({ task })),
+      { plugins },
+    );
+    expect(steps.map(({ status, result }) => result ?? status).join()).toBe(
+      '1,abstained,2,blocked,3,abstained,4,abstained,5',
+    );
   });
 
   test('of MCP that is not protected needs no approval, and cannot hold a step to a cost', async () => {

@@ -3,11 +3,9 @@ import { AgentError } from '#agent/agent-error';
 import { type AllowedCall, buildPolicy } from '#agent/policy-builder';
 import { type Arguments, completedArguments, propertiesOf } from '#agent/tool-catalogue';
 import type { Limits } from '#protocol/limits';
+import { MAX_PROPOSAL_BYTES } from '#protocol/proposal';
 import type { ConnectOptions } from './options.js';
 import type { Description } from './target.js';
-
-/** What an authorization server takes in a proposal. */
-const MAX_POLICY_BYTES = 16 * 1024;
 
 /** A call as the resource's policy will see it. */
 export interface Call {
@@ -48,7 +46,7 @@ export function termsFor(call: Call, { wholeTool = [], uses, expiresIn }: Connec
   const isWhole = !call.costsMoney && wholeTool.includes(call.operation);
   const maxUses = call.costsMoney ? 1 : (uses ?? (isWhole ? undefined : 1));
   const policy = { operation: call.operation, ...(!isWhole && { arguments: call.arguments }) };
-  if (Buffer.byteLength(buildPolicy(policy)) > MAX_POLICY_BYTES) {
+  if (Buffer.byteLength(buildPolicy(policy)) > MAX_PROPOSAL_BYTES) {
     const advice = call.costsMoney ? '' : `; the user can start oaa connect with --whole-tool ${call.operation}`;
     throw new AgentError('too_large', `its arguments are too large to approve one by one${advice}`);
   }

@@ -33,7 +33,10 @@ async function inBrowser(
   const questions = new Questions(
     { agentId, clientSecret: process.env.OAA_CLIENT_SECRET, context: { client: CLIENT, channel: 'cli' } },
     (given) => (approval = given),
-    { approved: 'The plan is running. You can close this page.', over: 'Run the plan again.' },
+    {
+      approved: 'Go back to the terminal, where the run goes on or asks for its next approval.',
+      over: 'Run the plan again.',
+    },
   );
   const question = await questions.about(place, { policy, limits });
   tell(`To approve the steps at ${place.resource}, open ${question.link}`);

@@ -1,7 +1,8 @@
 import { isMapping } from '#config/names';
 import { canonicalJson } from '#protocol/hash';
 import type { Limits } from '#protocol/limits';
-import type { AllowedCall } from '../policy-builder.js';
+import { MAX_PROPOSAL_BYTES, MAX_PROPOSAL_CONDITIONS } from '#protocol/proposal';
+import { type AllowedCall, buildPolicy } from '../policy-builder.js';
 import { type Allowance, toolOf } from './allowance.js';
 import type { Arguments, Plugin, Step } from './formats.js';
 import { askEndpoint } from './plugins/http.js';
@@ -68,6 +69,10 @@ export class Round {
         this.steps.push({ step, name, verdict: verdictOn(error) });
       }
     }
+    const [excess] = this.proposals().flatMap((proposal) => excessIn(proposal) ?? []);
+    if (excess === undefined) return;
+    for (const [index, { step, name, ...rest }] of this.steps.entries())
+      if (!('verdict' in rest)) this.steps[index] = { step, name, verdict: notDone('blocked', excess) };
   }
 
   /** One for each resource, with a rule for each call. With one use for each rule, no call can stand in for another. */
@@ -109,6 +114,15 @@ export class Round {
     const { args, needs } = await server.prepare(request.op, request.params, step.max_cost);
     return { timeout, needs, run: (signal, send) => server.call(request.op, args, send, signal) };
   }
+}
+
+/** Found out ahead, or the person would sign in, and approve other resources, for nothing. */
+function excessIn({ resource, policy }: RunProposal): string | undefined {
+  const rego = buildPolicy(...policy);
+  const [bytes, conditions] = [Buffer.byteLength(rego), rego.match(/^ {2}input\./gm)?.length ?? 0];
+  const share = Math.min(MAX_PROPOSAL_BYTES / bytes, MAX_PROPOSAL_CONDITIONS / conditions);
+  if (share >= 1) return undefined;
+  return `the ${policy.length} calls at ${resource} are too much for one approval; about ${Math.floor(policy.length * share)} would fit`;
 }
 
 interface PluginRequest {

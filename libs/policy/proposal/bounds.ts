@@ -1,7 +1,7 @@
+import { MAX_PROPOSAL_CONDITIONS } from '#protocol/proposal';
 import { PolicyError } from '../policy-error.js';
 import type { Alternative, Condition } from './conditions.js';
 
-const MAX_CONDITIONS = 200;
 const MAX_PATTERN_WEIGHT = 20_000;
 
 export function allConditions(conditions: readonly Condition[]): Condition[] {
@@ -11,8 +11,8 @@ export function allConditions(conditions: readonly Condition[]): Condition[] {
 /** Keeps a proposal short enough to read, and cheap enough to run where it cannot be interrupted. */
 export function checkBounds(alternatives: readonly Alternative[]): void {
   const conditions = allConditions(alternatives.flat());
-  if (Math.max(conditions.length, alternatives.length) > MAX_CONDITIONS) {
-    throw PolicyError.at(undefined, `a proposal may have at most ${MAX_CONDITIONS} conditions`);
+  if (Math.max(conditions.length, alternatives.length) > MAX_PROPOSAL_CONDITIONS) {
+    throw PolicyError.at(undefined, `a proposal may have at most ${MAX_PROPOSAL_CONDITIONS} conditions`);
   }
   let weight = 0;
   for (const condition of conditions) {
