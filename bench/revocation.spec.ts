@@ -1,4 +1,4 @@
-// How long a revoked grant goes on working. Run with `npm run bench`; docs/control.md has the figures.
+// How long a revoked grant goes on working. Run with `npm run bench:revocation`; docs/control.md has the figures.
 import { tokenRevocation } from 'openid-client';
 import { useDemo } from '../test/support/demo';
 import { idOf, operatorToken, OutsideClient, send } from '../test/support/outside-client';

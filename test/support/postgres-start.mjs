@@ -30,7 +30,7 @@ function copyBinaries(folder) {
   for (const name of ['initdb', 'pg_ctl', 'postgres']) chmodSync(join(folder, 'native', 'bin', name), 0o755);
 }
 
-export default async function start() {
+export default async function start({ durable = false } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'oaa-test-postgres-'));
   const owner = process.getuid() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
   if (owner.uid) chownSync(folder, NOBODY, NOBODY);
@@ -55,7 +55,7 @@ export default async function start() {
     '--no-locale',
     '--no-sync',
   );
-  run('pg_ctl', '-w', '-l', 'log', '-o', `-h 127.0.0.1 -p ${port} -k "" -c max_connections=300 -c fsync=off`, 'start');
+  run('pg_ctl', '-w', '-l', 'log', '-o', `-h 127.0.0.1 -p ${port} -k "" -c max_connections=300 -c fsync=${durable}`, 'start');
 
   process.env.TEST_POSTGRES_URL = `postgres://postgres:${password}@127.0.0.1:${port}`;
   globalThis.testPostgres = { folder, run };
