@@ -14,8 +14,17 @@ const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256
 const PEER_ENV = { PUBLIC_KEY: publicKey.export({ type: 'spki', format: 'pem' }) };
 
 function bearer() {
-  const claims = { iss: 'issuer', aud: 'audience', sub: 'alice', scope: 'orders', exp: Math.floor(Date.now() / 1000) + 3600 };
-  const headers = { authorization: `Bearer ${signedJwt('at+jwt', claims, privateKey)}`, 'content-type': 'application/json' };
+  const claims = {
+    iss: 'issuer',
+    aud: 'audience',
+    sub: 'alice',
+    scope: 'orders',
+    exp: Math.floor(Date.now() / 1000) + 3600,
+  };
+  const headers = {
+    authorization: `Bearer ${signedJwt('at+jwt', claims, privateKey)}`,
+    'content-type': 'application/json',
+  };
   return () => headers;
 }
 
@@ -64,7 +73,8 @@ export async function measureGateway(deployment, rounds) {
 
   const direct = driver(deployment, 'upstream', bearer());
   const pairs = [];
-  while (pairs.length < rounds) pairs.push([(await ours(ONE_BY_ONE, 1)).latencies, (await direct(ONE_BY_ONE, 1)).latencies]);
+  while (pairs.length < rounds)
+    pairs.push([(await ours(ONE_BY_ONE, 1)).latencies, (await direct(ONE_BY_ONE, 1)).latencies]);
   const added = (share) => {
     const each = pairs.map(([through, straight]) => quantile(through, share) - quantile(straight, share));
     return { value: quantile(each, 0.5), least: Math.min(...each), most: Math.max(...each) };

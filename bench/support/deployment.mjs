@@ -38,7 +38,9 @@ export class Deployment {
 
     const demo = parse(readFileSync(projectFile('config/demo.yml'), 'utf8'))['open-agent-auth'];
     const roles = Object.fromEntries(IDENTITY.map((name) => [name, demo.roles[name]]));
-    const peers = Object.fromEntries(RESOURCES.map((name) => [name, { type: 'resource-server', issuer: this.urls[name] }]));
+    const peers = Object.fromEntries(
+      RESOURCES.map((name) => [name, { type: 'resource-server', issuer: this.urls[name] }]),
+    );
     const variables = IDENTITY.map((name) => [`DEMO_${name.toUpperCase().replaceAll('-', '_')}`, this.urls[name]]);
     await this.serve('authorization-server', { ...demo, roles, peers }, Object.fromEntries(variables));
   }
@@ -57,7 +59,10 @@ export class Deployment {
   async settingsFile(name, settings) {
     const database = name.replaceAll('-', '_');
     await this.sql('postgres', `CREATE DATABASE ${database}`);
-    const storage = { 'data-dir': join(this.folder, name), database: { url: `${process.env.TEST_POSTGRES_URL}/${database}` } };
+    const storage = {
+      'data-dir': join(this.folder, name),
+      database: { url: `${process.env.TEST_POSTGRES_URL}/${database}` },
+    };
     const file = join(this.folder, `${name}.yml`);
     const infrastructures = { ...settings.infrastructures, ...storage };
     writeFileSync(file, stringify({ 'open-agent-auth': { ...settings, infrastructures } }));
@@ -91,7 +96,10 @@ export class Deployment {
     const form = new URLSearchParams({ grant_type: 'client_credentials', scope: 'admin' });
     const authorization = `Basic ${globalThis.btoa('demo-operator:demo-operator-secret')}`;
     const answer = await fetch(`${server}/oauth2/token`, { method: 'POST', headers: { authorization }, body: form });
-    const headers = { authorization: `Bearer ${(await answer.json()).access_token}`, 'content-type': 'application/json' };
+    const headers = {
+      authorization: `Bearer ${(await answer.json()).access_token}`,
+      'content-type': 'application/json',
+    };
     const body = JSON.stringify({ policyId, rego, resource: this.urls[name] });
     const added = await fetch(`${server}/api/v1/policies`, { method: 'POST', headers, body });
     if (added.status !== 201) throw new Error(`the policy was refused: ${await added.text()}`);

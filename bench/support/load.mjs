@@ -26,7 +26,10 @@ export async function load(url, requests, connections) {
         if (next < requests.length) socket.write(requests[next++]);
         else socket.end(resolve);
       };
-      socket.on('connect', send).on('error', reject).on('close', () => reject(new Error(`${url} hung up`)));
+      socket
+        .on('connect', send)
+        .on('error', reject)
+        .on('close', () => reject(new Error(`${url} hung up`)));
       socket.setTimeout(30_000, () => socket.destroy(new Error(`${url} does not answer`)));
       socket.on('data', (chunk) => {
         const end = (received += chunk).indexOf('\r\n\r\n') + 4;

@@ -17,7 +17,11 @@ export function prover({ resource, aoat, workload: { wit, privateKey } }) {
   return () => ({
     authorization: `Bearer ${aoat}`,
     'workload-identity-token': wit,
-    'workload-proof-token': signedJwt('wpt+jwt', { ...bindings, exp: Math.floor(Date.now() / 1000) + 240, jti: randomUUID() }, key),
+    'workload-proof-token': signedJwt(
+      'wpt+jwt',
+      { ...bindings, exp: Math.floor(Date.now() / 1000) + 240, jti: randomUUID() },
+      key,
+    ),
     'content-type': 'application/json',
   });
 }

@@ -8,6 +8,17 @@ export async function compare(rounds, ours, theirs) {
     if (round > 0) pairs.push(pair);
   }
   const ratios = pairs.map(([one, other]) => one / other);
-  const [mine, other] = [0, 1].map((side) => quantile(pairs.map((pair) => pair[side]), 0.5));
-  return { value: quantile(ratios, 0.5), least: Math.min(...ratios), most: Math.max(...ratios), ours: mine, theirs: other };
+  const [mine, other] = [0, 1].map((side) =>
+    quantile(
+      pairs.map((pair) => pair[side]),
+      0.5,
+    ),
+  );
+  return {
+    value: quantile(ratios, 0.5),
+    least: Math.min(...ratios),
+    most: Math.max(...ratios),
+    ours: mine,
+    theirs: other,
+  };
 }

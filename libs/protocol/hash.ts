@@ -1,9 +1,9 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { hash as digest, timingSafeEqual } from 'node:crypto';
 import canonicalize from 'canonicalize';
 
 /** H(x) of the protocol: the unpadded base64url SHA-256. */
 export function hash(data: string | Uint8Array): string {
-  return createHash('sha256').update(data).digest('base64url');
+  return digest('sha256', data, 'base64url');
 }
 
 /** The RFC 8785 form of a JSON object. */

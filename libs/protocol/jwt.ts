@@ -1,6 +1,7 @@
 import type { KeyObject } from 'node:crypto';
-import { compactVerify, decodeJwt, decodeProtectedHeader, type JWTPayload, type ProtectedHeaderParameters } from 'jose';
+import type { ProtectedHeaderParameters } from 'jose';
 import { z } from 'zod';
+import { type CompactJws, readJws, verifiesUnder } from './compact-jws.js';
 import { parse } from './problem.js';
 import { CLOCK_SKEW, epochSeconds } from './time.js';
 
@@ -82,7 +83,8 @@ async function open<Claims, Times>(
   signer: (claims: Claims) => KeySource | undefined,
   timeClaims: z.ZodType<Times>,
 ): Promise<{ claims: Claims; times: Times }> {
-  const { header, payload } = decode(token, kind.name);
+  const jws = decode(token, kind.name);
+  const { header, payload } = jws;
   checkType(header, kind);
   const malformed = (detail: string): Error => new TokenError('malformed', `${kind.name} has a bad claim: ${detail}`);
   const claims = parse(kind.claims, payload, malformed);
@@ -90,13 +92,13 @@ async function open<Claims, Times>(
 
   const keys = signer(claims);
   if (!keys) throw new TokenError('untrusted_issuer', `${kind.name} is not from a trusted issuer or trust domain`);
-  await checkSignature(token, header, keys, kind.name);
+  await checkSignature(jws, keys, kind.name);
   return { claims, times };
 }
 
-function decode(token: string, name: string): { header: ProtectedHeaderParameters; payload: JWTPayload } {
+function decode(token: string, name: string): CompactJws {
   try {
-    return { header: decodeProtectedHeader(token), payload: decodeJwt(token) };
+    return readJws(token);
   } catch {
     throw new TokenError('malformed', `${name} is not a signed JWT`);
   }
@@ -110,22 +112,18 @@ function checkType({ typ }: { typ?: unknown }, { name, types }: TokenKind<unknow
   }
 }
 
-async function checkSignature(
-  token: string,
-  header: ProtectedHeaderParameters,
-  keys: KeySource,
-  name: string,
-): Promise<void> {
+async function checkSignature(jws: CompactJws, keys: KeySource, name: string): Promise<void> {
+  const { token, header } = jws;
   // Base64 has spare bits, so several spellings decode to one signature. Only the canonical one is the token.
   const signature = token.slice(token.lastIndexOf('.') + 1);
   const canonical = Buffer.from(signature, 'base64url').toString('base64url') === signature;
   if (canonical && SIGNING_ALGORITHMS.some((alg) => alg === header.alg)) {
     const known = await keys(header);
-    if (await verifiesUnderAny(token, known)) return;
+    if (await verifiesUnderAny(jws, known)) return;
     const again = known.length > 0 ? await keys(header, true) : [];
     if (
       await verifiesUnderAny(
-        token,
+        jws,
         again.filter((key) => !known.includes(key)),
       )
     )
@@ -134,8 +132,8 @@ async function checkSignature(
   throw new TokenError('bad_signature', `the signature of ${name} does not verify`);
 }
 
-async function verifiesUnderAny(token: string, keys: Awaited<ReturnType<KeySource>>): Promise<boolean> {
-  for (const key of keys) if (await compactVerify(token, key).catch(() => undefined)) return true;
+async function verifiesUnderAny(jws: CompactJws, keys: Awaited<ReturnType<KeySource>>): Promise<boolean> {
+  for (const key of keys) if (await verifiesUnder(jws, key)) return true;
   return false;
 }
 
@@ -153,9 +151,9 @@ export async function checkSignedText(signature: string, text: string, typ: stri
   const jws = signature.replace('..', `.${Buffer.from(text).toString('base64url')}.`);
   try {
     if (jws === signature) return false;
-    const { header } = decode(jws, typ);
-    checkType(header, { name: typ, types: [typ], claims: z.unknown() });
-    await checkSignature(jws, header, keys, typ);
+    const read = decode(jws, typ);
+    checkType(read.header, { name: typ, types: [typ], claims: z.unknown() });
+    await checkSignature(read, keys, typ);
     return true;
   } catch (error) {
     if (error instanceof TokenError) return false;

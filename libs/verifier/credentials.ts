@@ -12,7 +12,10 @@ export type PresentedProof =
   | { readonly layout: Exclude<ProofLayout, 'http-signature'>; readonly token: string };
 
 export function bearerToken(call: WithHeaders): string | undefined {
-  return /^Bearer +(.+)$/i.exec(headerOf(call, 'authorization') ?? '')?.[1];
+  // The pattern stops at the scheme, since a token is thousands of characters long.
+  const value = headerOf(call, 'authorization') ?? '';
+  const scheme = /^Bearer +/i.exec(value)?.[0];
+  return (scheme && value.slice(scheme.length)) || undefined;
 }
 
 /** The AOAT, from where the call's layout puts it. Layer 2 holds the proof to this same token. */

@@ -49,7 +49,7 @@ export class Policies {
   ) {}
 
   async ofGrant(grantId: string): Promise<GrantPolicies> {
-    const bundle = await this.grantBundles.forceFetch(grantId);
+    const bundle = this.grantBundles.get(grantId) ?? (await this.grantBundles.forceFetch(grantId));
     const ancestors = [];
     for (const ancestor of bundle.ancestors) {
       const { limits, expires_at: expiresAt, agent } = ancestor;
@@ -65,7 +65,7 @@ export class Policies {
 
   private async runnable(policy: BundledPolicy): Promise<EnforcedPolicy> {
     const { sub, policy_hash, module_hash, language, data, bounded } = policy;
-    const wasm = await this.modules.forceFetch(module_hash);
+    const wasm = this.modules.get(module_hash) ?? (await this.modules.forceFetch(module_hash));
     return { id: sub, sourceHash: policy_hash, moduleHash: module_hash, language, wasm, data, bounded };
   }
 

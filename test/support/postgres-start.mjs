@@ -55,7 +55,15 @@ export default async function start({ durable = false } = {}) {
     '--no-locale',
     '--no-sync',
   );
-  run('pg_ctl', '-w', '-l', 'log', '-o', `-h 127.0.0.1 -p ${port} -k "" -c max_connections=300 -c fsync=${durable}`, 'start');
+  run(
+    'pg_ctl',
+    '-w',
+    '-l',
+    'log',
+    '-o',
+    `-h 127.0.0.1 -p ${port} -k "" -c max_connections=300 -c fsync=${durable}`,
+    'start',
+  );
 
   process.env.TEST_POSTGRES_URL = `postgres://postgres:${password}@127.0.0.1:${port}`;
   globalThis.testPostgres = { folder, run };

@@ -36,9 +36,10 @@ export function checkTokens(call: IncomingCall, proof: Wpt, layout: ProofLayout)
   if (proof.tth !== (transaction && hash(transaction))) {
     throw Refusal.of('wpt_wrong_token', "the proof's tth must be the hash of the Txn-Token, and absent without one");
   }
+  if (!proof.oth) return;
   const fields = fieldsOf(call);
   // draft-ietf-wimse-wpt §2: an entry that is not understood, here one that names no header, refuses the proof.
-  for (const [name, expected] of Object.entries(proof.oth ?? {})) {
+  for (const [name, expected] of Object.entries(proof.oth)) {
     const value = fields.get(name);
     if (value === undefined || hash(value) !== expected) {
       const entry = quote(name.slice(0, 80));
