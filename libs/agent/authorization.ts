@@ -11,7 +11,7 @@ export interface AuthorizationRequest {
   readonly policy: AllowedCall | readonly AllowedCall[] | string | { readonly id: string };
   /** What the person asked for, to be quoted on the consent page. */
   readonly prompt?: string;
-  /** If every allowed call has exact `arguments`, `max_uses` is by default the number of those calls. */
+  /** If every allowed call has exact `arguments` and there is no `max_uses_per_rule`, `max_uses` is 1 by default. */
   readonly limits?: Limits;
 }
 
