@@ -8,6 +8,7 @@ import type { RunnablePolicy } from './evaluator.js';
 import { HOST_BUILT_INS, Instances, requiredBuiltIns } from './instance.js';
 import { Opa, type ParsedRego } from './opa.js';
 import { locateOpa } from './opa-binary.js';
+import { ParsedShapes } from './parsed-shapes.js';
 import { PolicyError } from './policy-error.js';
 import { allConditions } from './proposal/bounds.js';
 import type { Alternative, Condition } from './proposal/conditions.js';
@@ -31,7 +32,11 @@ export class PolicyCompiler {
     ignoreFetchAbort: true,
   });
 
-  private constructor(private readonly opa: Opa) {}
+  private readonly parser: ParsedShapes;
+
+  private constructor(private readonly opa: Opa) {
+    this.parser = new ParsedShapes(opa);
+  }
 
   static async create(opaPath?: string): Promise<PolicyCompiler> {
     return new PolicyCompiler(new Opa(await locateOpa(opaPath)));
@@ -68,7 +73,7 @@ export class PolicyCompiler {
     if (!source.isWellFormed() || source.includes('\0'))
       throw refuse('the policy is not plain Unicode text; save it as UTF-8');
     if (nesting(source) > MAX_NESTING) throw refuse(`the policy nests brackets deeper than ${MAX_NESTING} levels`);
-    return this.opa.parse(withoutMark(source));
+    return this.parser.parse(withoutMark(source));
   }
 
   private async compile(alternatives: readonly Alternative[]): Promise<RunnablePolicy> {
