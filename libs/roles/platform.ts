@@ -13,6 +13,7 @@ import { Listener } from '#infrastructure/edge/listener';
 import { Pages } from '#infrastructure/http/pages';
 import { guardProduction } from '#infrastructure/production-guard';
 import { openShared, type Shared } from '#infrastructure/shared';
+import { capabilityModules } from './capability-modules.js';
 import { RoleModule } from './role.module.js';
 import { PLATFORM_STORAGE } from './storage.js';
 
@@ -56,7 +57,7 @@ export async function startPlatform(
     // What the machine may lack is found out first, before anything slow is begun.
     for (const role of config.roles) listeners.set(role, await Listener.open(role));
     const storage = [...PLATFORM_STORAGE, ...Object.values(roleApps).flatMap((app) => app.storage ?? [])];
-    shared = await openShared(config, storage);
+    shared = await openShared(config, storage, () => Promise.all(config.roles.map(capabilityModules)));
 
     for (const [role, listener] of listeners) {
       const server = express().disable('x-powered-by').disable('etag');
