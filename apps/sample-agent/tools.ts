@@ -1,4 +1,3 @@
-import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { z } from 'zod';
 import type { LayerOutcome, ToolCall, ToolOutcome } from './storage.js';
 
@@ -62,6 +61,8 @@ export class Tools {
       return response;
     };
 
+    // Loaded at the first call, so that a start does not wait for it.
+    const { Client, StreamableHTTPClientTransport } = await import('@modelcontextprotocol/client');
     const client = new Client({ name: 'sample-agent', version: '1' });
     try {
       await client.connect(new StreamableHTTPClientTransport(new URL(endpoint), { fetch: watching }), {

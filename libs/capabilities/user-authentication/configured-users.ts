@@ -12,7 +12,11 @@ type Lookup = (key: 'subject' | 'username', value: string) => Promise<UserRow | 
 /** The registry that `user-registry` describes, holding its preset users. */
 export async function configuredUsers(role: Role, database: DataSource): Promise<UserRegistry> {
   const { enabled, type } = role.capabilities.userAuthentication.userRegistry;
-  const users = await Promise.all(presetsOf(role).map((user) => rowOf(role, user)));
+  // The decoy is checked against when there is no such user, so that the time taken does not tell.
+  const [decoyHash, ...users] = await Promise.all([
+    hashPassword(randomSecret()),
+    ...presetsOf(role).map((user) => rowOf(role, user)),
+  ]);
   for (const key of ['username', 'subject'] as const) {
     if (new Set(users.map((user) => user[key])).size < users.length) {
       throw new StartupError(`two preset users of the role "${role.name}" have the same ${key}`);
@@ -21,8 +25,6 @@ export async function configuredUsers(role: Role, database: DataSource): Promise
   await refuseDeleted(database.manager, role.name, users);
   const inMemory: Lookup = (key, value) => Promise.resolve(users.find((user) => user[key] === value));
   const lookup = enabled && type === 'database' ? await store(role.name, users, database) : inMemory;
-  // Checked against when there is no such user, so that the time taken does not tell.
-  const decoyHash = await hashPassword(randomSecret());
   const groups = new Map(presetAccounts(role).map((account) => [account.subject, account.groups]));
   const withGroups = (user: UserRow | null | undefined): Account | undefined =>
     user ? { ...accountOf(user), groups: groups.get(user.subject) } : undefined;
