@@ -31,7 +31,7 @@ import {
 import { type ErrorHook, explainErrors, renderErrorPage, runErrorHooks } from './error-responses.js';
 import { allowLoopbackRedirects } from './loopback.js';
 import { presetConfiguration } from './preset-clients.js';
-import { ArtifactRow } from './storage.js';
+import { detectReplays } from './replays.js';
 import { StoredClients } from './stored-clients.js';
 import { TypeOrmAdapter } from './typeorm-adapter.js';
 
@@ -84,7 +84,7 @@ export class OAuth2Server implements OnModuleInit {
   }
 
   adapterFor(model: string): TypeOrmAdapter {
-    return new TypeOrmAdapter(this.role.name, model, this.database.getRepository(ArtifactRow), this.masterKey);
+    return new TypeOrmAdapter(this.role.name, model, this.database, this.masterKey);
   }
 
   /** The browser's session, which has no account if nobody is signed in. */
@@ -133,6 +133,7 @@ export class OAuth2Server implements OnModuleInit {
     const configuration = this.extensions.map((extension) => extension.configuration).reduce(merge, base);
     const provider = Object.assign(new Provider(role.issuer, configuration), { proxy: true });
     allowLoopbackRedirects(provider);
+    detectReplays(provider, this.adapterFor('ReplayDetection'));
     this.storedClients.checkSecretsFor(provider);
     explainErrors(provider, this.log);
     runErrorHooks(provider, new Map(this.extensions.flatMap(({ afterError = {} }) => Object.entries(afterError))));

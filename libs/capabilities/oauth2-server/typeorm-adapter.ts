@@ -1,12 +1,18 @@
 import { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
-import { IsNull, MoreThan, type Repository } from 'typeorm';
+import { type DataSource, MoreThan, type Repository } from 'typeorm';
+import { plainSelect } from '#infrastructure/database/plain-select';
 import type { MasterKey } from '#infrastructure/keys/master-key';
 import { hash } from '#protocol/hash';
 import { dateOf, epochSeconds } from '#protocol/time';
-import type { ArtifactRow } from './storage.js';
+import { ArtifactRow } from './storage.js';
 
 /** A registered client's metadata says under this name, in epoch seconds, when the client ends. */
 export const CLIENT_EXPIRY = 'client_expires_at';
+
+const INSERT = `INSERT INTO oaa_oauth_artifacts (role, model, id, sealed, uid, grant_id, expires_at)
+  VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (role, model, id)`;
+
+type Select = (role: string, model: string, value: string, now: Date) => Promise<ArtifactRow[]>;
 
 /**
  * oidc-provider's storage. The provider reads an object, sees that it is unused and only then marks it, so two requests
@@ -15,50 +21,47 @@ export const CLIENT_EXPIRY = 'client_expires_at';
 export class TypeOrmAdapter implements Adapter {
   private readonly scope: { role: string; model: string };
   private readonly afterlife: number;
+  private readonly rows: Repository<ArtifactRow>;
+  private readonly liveBy: Record<'id' | 'uid', Select>;
 
   constructor(
     role: string,
     private readonly model: string,
-    private readonly rows: Repository<ArtifactRow>,
+    private readonly database: DataSource,
     private readonly masterKey: MasterKey,
   ) {
     this.scope = { role, model };
+    this.rows = database.getRepository(ArtifactRow);
+    const by = (column: string): Select =>
+      plainSelect(database, ArtifactRow, `role = $1 AND model = $2 AND ${column} = $3 AND expires_at > $4`);
+    this.liveBy = { id: by('id'), uid: by('uid') };
     // A client that polls is owed expired_token, and not the answer to a request that never was.
     this.afterlife = ['BackchannelAuthenticationRequest', 'DeviceCode'].includes(model) ? 3600 : 0;
   }
 
   async upsert(id: string, payload: AdapterPayload, expiresIn?: number): Promise<void> {
-    const key = this.keyOf(id);
-    const insert = this.rows
-      .createQueryBuilder()
-      .insert()
-      .values({
-        ...key,
-        sealed: this.masterKey.seal(payload, this.contextOf(key.id)),
-        uid: payload.uid ?? (payload.userCode === undefined ? null : this.uidOf(payload.userCode)),
-        grantId: payload.grantId ?? null,
-        expiresAt: dateOf(
-          expiresIn === undefined ? Number(payload[CLIENT_EXPIRY]) : epochSeconds() + expiresIn + this.afterlife,
-        ),
-      });
-    if (this.model !== 'ReplayDetection') {
-      await insert.orUpdate(['sealed', 'uid', 'grant_id', 'expires_at'], ['role', 'model', 'id']).execute();
-      return;
-    }
-    const inserted = (await insert.orIgnore().returning('id').execute()).raw as unknown[];
-    if (inserted.length === 0) throw new errors.InvalidClientAuth('client assertion tokens must only be used once');
+    await this.database.query(
+      `${INSERT} DO UPDATE SET sealed = $4, uid = $5, grant_id = $6, expires_at = $7`,
+      this.valuesOf(id, payload, expiresIn),
+    );
+  }
+
+  /** Says whether the id was new. */
+  async insertOnce(id: string, payload: AdapterPayload, expiresIn: number): Promise<boolean> {
+    const values = this.valuesOf(id, payload, expiresIn);
+    return (await this.database.query<unknown[]>(`${INSERT} DO NOTHING RETURNING id`, values)).length > 0;
   }
 
   find(id: string): Promise<AdapterPayload | undefined> {
-    return this.findBy({ id: hash(id) });
+    return this.findBy('id', hash(id));
   }
 
   findByUid(uid: string): Promise<AdapterPayload | undefined> {
-    return this.findBy({ uid });
+    return this.findBy('uid', uid);
   }
 
   findByUserCode(userCode: string): Promise<AdapterPayload | undefined> {
-    return this.findBy({ uid: this.uidOf(userCode) });
+    return this.findBy('uid', this.uidOf(userCode));
   }
 
   /** Every live object, in the order of the hashes of their ids, from after the hash given. */
@@ -72,9 +75,9 @@ export class TypeOrmAdapter implements Adapter {
   }
 
   async consume(id: string): Promise<void> {
-    const { affected } = await this.rows.update(
-      { ...this.keyOf(id), consumedAt: IsNull() },
-      { consumedAt: new Date() },
+    const [, affected] = await this.database.query<[unknown, number]>(
+      'UPDATE oaa_oauth_artifacts SET consumed_at = $4 WHERE role = $1 AND model = $2 AND id = $3 AND consumed_at IS NULL',
+      [this.scope.role, this.model, hash(id), new Date()],
     );
     if (affected) return;
     if (this.model === 'Interaction') throw new errors.SessionNotFound('this request was already completed');
@@ -92,11 +95,22 @@ export class TypeOrmAdapter implements Adapter {
     await this.rows.delete({ ...this.scope, grantId });
   }
 
-  private async findBy(where: { id: string } | { uid: string }): Promise<AdapterPayload | undefined> {
-    const row = await this.rows.findOneBy({ ...this.scope, ...where, expiresAt: MoreThan(new Date()) });
+  private async findBy(column: 'id' | 'uid', value: string): Promise<AdapterPayload | undefined> {
+    const [row] = await this.liveBy[column](this.scope.role, this.model, value, new Date());
     if (!row || (row.consumedAt && this.model === 'Interaction')) return undefined;
     const payload = this.masterKey.open(row.sealed, this.contextOf(row.id)) as AdapterPayload;
     return row.consumedAt ? { ...payload, consumed: epochSeconds(row.consumedAt) } : payload;
+  }
+
+  private valuesOf(id: string, payload: AdapterPayload, expiresIn?: number): unknown[] {
+    const key = this.keyOf(id);
+    return [
+      ...[key.role, key.model, key.id],
+      this.masterKey.seal(payload, this.contextOf(key.id)),
+      payload.uid ?? (payload.userCode === undefined ? null : this.uidOf(payload.userCode)),
+      payload.grantId ?? null,
+      dateOf(expiresIn === undefined ? Number(payload[CLIENT_EXPIRY]) : epochSeconds() + expiresIn + this.afterlife),
+    ];
   }
 
   /** Most ids are bearer secrets, so only their hashes are stored. */

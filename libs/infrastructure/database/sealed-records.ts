@@ -5,6 +5,7 @@ import { hash } from '#protocol/hash';
 import { MasterKey } from '../keys/master-key.js';
 import { SealedRecordRow } from '../storage.js';
 import { Database } from './database.js';
+import { plainSelect } from './plain-select.js';
 
 /** Names a kind of record, and the type of what it holds. */
 export interface RecordKind<T> {
@@ -16,6 +17,7 @@ export interface RecordKind<T> {
 @Injectable()
 export class SealedRecords {
   private readonly rows: Repository<SealedRecordRow>;
+  private readonly live: (role: string, id: string, now: Date) => Promise<SealedRecordRow[]>;
 
   constructor(
     private readonly role: Role,
@@ -23,6 +25,7 @@ export class SealedRecords {
     database: Database,
   ) {
     this.rows = database.getRepository(SealedRecordRow);
+    this.live = plainSelect(database, SealedRecordRow, 'role = $1 AND id = $2 AND expires_at > $3');
   }
 
   async put<T>(kind: RecordKind<T>, id: string, value: T, expiresAt: Date): Promise<void> {
@@ -30,8 +33,10 @@ export class SealedRecords {
     await this.rows.insert({ ...key, sealed: this.masterKey.seal(value, key.id), expiresAt });
   }
 
-  get<T>(kind: RecordKind<T>, id: string): Promise<T | undefined> {
-    return this.read(this.rows, kind, id);
+  async get<T>(kind: RecordKind<T>, id: string): Promise<T | undefined> {
+    const key = this.keyOf(kind, id);
+    const [row] = await this.live(key.role, key.id, new Date());
+    return this.opened(row) as T | undefined;
   }
 
   /** Callers take turns, across replicas too, and a reader sees the old value or the new. */
@@ -45,7 +50,8 @@ export class SealedRecords {
       // There may be no row to lock yet.
       await transaction.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [key.id]);
       const rows = transaction.getRepository(SealedRecordRow);
-      const { value, expiresAt } = change(await this.read(rows, kind, id));
+      const old = await rows.findOneBy({ ...key, expiresAt: MoreThan(new Date()) });
+      const { value, expiresAt } = change(this.opened(old) as T | undefined);
       await rows.upsert({ ...key, sealed: this.masterKey.seal(value, key.id), expiresAt }, ['role', 'id']);
     });
   }
@@ -57,9 +63,8 @@ export class SealedRecords {
     return affected ? value : undefined;
   }
 
-  private async read<T>(rows: Repository<SealedRecordRow>, kind: RecordKind<T>, id: string): Promise<T | undefined> {
-    const row = await rows.findOneBy({ ...this.keyOf(kind, id), expiresAt: MoreThan(new Date()) });
-    return row ? (this.masterKey.open(row.sealed, row.id) as T) : undefined;
+  private opened(row: SealedRecordRow | null | undefined): unknown {
+    return row ? this.masterKey.open(row.sealed, row.id) : undefined;
   }
 
   private keyOf({ name }: RecordKind<unknown>, id: string): { role: string; id: string } {

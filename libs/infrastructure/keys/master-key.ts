@@ -1,4 +1,12 @@
-import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes } from 'node:crypto';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  createSecretKey,
+  hkdfSync,
+  type KeyObject,
+  randomBytes,
+} from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Infrastructures } from '#config/schema/infrastructures';
@@ -13,7 +21,13 @@ const TAG_BYTES = 16;
 
 /** The one secret that is not in the database, and under which every secret in the database is encrypted. */
 export class MasterKey {
-  private constructor(private readonly secret: string) {}
+  private readonly secret: KeyObject;
+  private readonly macKey: Buffer;
+
+  private constructor(secret: string) {
+    this.secret = createSecretKey(secret, 'utf8');
+    this.macKey = this.derive(Buffer.alloc(0), 'mac', 32);
+  }
 
   /** The configured key, or else one that is made once and kept in the data directory. */
   static load({ keyManagement, dataDir }: Infrastructures): MasterKey {
@@ -45,9 +59,7 @@ export class MasterKey {
 
   /** A value that only holders of the master key can work out from `message`. */
   mac(message: string): string {
-    return createHmac('sha256', this.derive(Buffer.alloc(0), 'mac', 32))
-      .update(message)
-      .digest('base64url');
+    return createHmac('sha256', this.macKey).update(message).digest('base64url');
   }
 
   /** A key for each value, so that no count of values wears one key out. */

@@ -54,6 +54,7 @@ export class ConsentInteraction {
       // come to disagree with it, so the provider's lasts for one request.
       onCreated: ({ Session }) => {
         Session.prototype.save = Session.prototype.persist = () => Promise.resolve('');
+        Session.find = Session.findByUid = () => Promise.resolve(undefined);
       },
     });
   }

@@ -5,6 +5,7 @@ import { secretsMatch } from '#protocol/hash';
 import { issuedTo, type User } from '#protocol/id-token';
 import { Problem } from '#protocol/problem';
 import { epochSeconds } from '#protocol/time';
+import { allInOrder } from '../all-in-order.js';
 import { Freezes } from '../emergencies/freezes.js';
 import { Revocations } from '../feed/revocations.js';
 import { Grants } from '../grants/grants.js';
@@ -93,9 +94,11 @@ export class Consent {
     if (Math.min(proposal.expiresAt.getTime(), proposal.answerBy?.getTime() ?? Infinity) <= Date.now()) {
       throw new Problem(400, 'request_ended', 'This request has expired. Go back to the agent and ask again.');
     }
-    await this.freezes.requireNone(proposal.proposer, proposal.resource);
     const { workload } = proposal.proposer;
-    if (workload) await this.revocations.requireLive(workload.id);
-    await this.revocations.requireStillSignedIn(proposal.actsFor);
+    await allInOrder([
+      this.freezes.requireNone(proposal.proposer, proposal.resource),
+      ...(workload ? [this.revocations.requireLive(workload.id)] : []),
+      this.revocations.requireStillSignedIn(proposal.actsFor),
+    ]);
   }
 }

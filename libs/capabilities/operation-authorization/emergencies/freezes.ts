@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { Equal, In, IsNull, MoreThan, Or, type Repository } from 'typeorm';
+import { In, IsNull, MoreThan, Or, type Repository } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { plainSelect } from '#infrastructure/database/plain-select';
 import type { AuditEvent } from '#protocol/audit-record';
 import type { AgentName, FeedChanges } from '#protocol/peer';
 import { Problem } from '#protocol/problem';
@@ -23,6 +24,7 @@ export function agentNameOf({ agentId, workload }: Proposer): AgentName {
 @Injectable()
 export class Freezes {
   private readonly rows: Repository<FreezeRow>;
+  private readonly inForceAt: (role: string, resource: string) => Promise<FreezeRow[]>;
 
   constructor(
     private readonly role: Role,
@@ -31,6 +33,7 @@ export class Freezes {
     database: Database,
   ) {
     this.rows = database.getRepository(FreezeRow);
+    this.inForceAt = plainSelect(database, FreezeRow, 'role = $1 AND (resource IS NULL OR resource = $2)');
   }
 
   /** What is frozen already keeps its one freeze, so that lifting that is enough. */
@@ -79,7 +82,7 @@ export class Freezes {
   }
 
   async forFeed(resource: string): Promise<FeedChanges['freezes']> {
-    const rows = await this.rows.findBy({ role: this.role.name, resource: Or(IsNull(), Equal(resource)) });
+    const rows = await this.inForceAt(this.role.name, resource);
     return rows.map(({ id, agent, trustDomain }) => ({
       id,
       agent: agent === null ? undefined : { id: agent, trust_domain: trustDomain ?? undefined },

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { IsNull } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
@@ -12,9 +11,10 @@ import { signInClaimsOf } from '#protocol/sign-in';
 import { cut } from '#protocol/text';
 import { epochSeconds } from '#protocol/time';
 import { AuditLog } from '../../audit/audit-log.js';
+import { allInOrder } from '../all-in-order.js';
 import { Revocations } from '../feed/revocations.js';
 import { proposalEvent, tokenTerms } from '../proposals/proposal-event.js';
-import { GrantRow } from '../storage.js';
+import type { GrantRow } from '../storage.js';
 import { type Approved, Grants } from './grants.js';
 
 /** Keeps the token under 7 KB, and less is kept as a delegation chain takes up room. The audit trail has it all. */
@@ -39,16 +39,16 @@ export class AoatIssuer {
     const approved = await this.grants.find(grantId);
     if (!approved) throw invalidRequest('there is no such grant');
     const { grant, proposal } = approved;
-    const status = await this.revocations.statusOf(grant);
-    if (status !== 'active') throw invalidRequest(`the grant is ${status}`);
-    for (const user of [grant.approver, proposal.actsFor]) await this.revocations.requireStillSignedIn(user);
+    await allInOrder([
+      this.requireActive(grant),
+      ...[grant.approver, proposal.actsFor].map((user) => this.revocations.requireStillSignedIn(user)),
+    ]);
 
     const tokenId = randomUUID();
     await this.database.transaction(async (transaction) => {
-      const { affected } = await transaction.update(
-        GrantRow,
-        { role: grant.role, id: grant.id, tokenId: IsNull() },
-        { tokenId },
+      const [, affected] = await transaction.query<[unknown, number]>(
+        'UPDATE oaa_grants SET token_id = $3 WHERE role = $1 AND id = $2 AND token_id IS NULL',
+        [grant.role, grant.id, tokenId],
       );
       if (!affected) throw invalidRequest("the grant's token was already issued");
       const event = proposalEvent('token.issued', proposal, { tokenId, ...tokenTerms(grant, proposal) });
@@ -115,5 +115,10 @@ export class AoatIssuer {
       references: { relatedProposalId: `urn:uuid:${proposal.id}` },
       delegation_chain: chain,
     };
+  }
+
+  private async requireActive(grant: GrantRow): Promise<void> {
+    const status = await this.revocations.statusOf(grant);
+    if (status !== 'active') throw invalidRequest(`the grant is ${status}`);
   }
 }

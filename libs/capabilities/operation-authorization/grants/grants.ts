@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { type EntityManager, In } from 'typeorm';
+import type { EntityManager } from 'typeorm';
 import { z } from 'zod';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { plainSelect } from '#infrastructure/database/plain-select';
 import { hash } from '#protocol/hash';
 import { issuedTo, type User } from '#protocol/id-token';
 import type { Limits } from '#protocol/limits';
@@ -26,14 +27,24 @@ export interface Agreement {
   readonly content: string;
 }
 
+type Among<Row> = (role: string, ids: readonly string[]) => Promise<Row[]>;
+
+const byId = <Row extends { id: string }>(rows: Row[]): Map<string, Row> => new Map(rows.map((row) => [row.id, row]));
+
 /** Records a person's answer. A proposal is answered once; the same answer again, as from a double click, changes nothing. */
 @Injectable()
 export class Grants {
+  private readonly grantsAmong: Among<GrantRow>;
+  private readonly proposalsAmong: Among<ProposalRow>;
+
   constructor(
     private readonly role: Role,
     private readonly database: Database,
     private readonly audit: AuditLog,
-  ) {}
+  ) {
+    this.grantsAmong = plainSelect(database, GrantRow, 'role = $1 AND id = ANY($2)');
+    this.proposalsAmong = plainSelect(database, ProposalRow, 'role = $1 AND id = ANY($2)');
+  }
 
   approve(proposal: ProposalRow, account: Approver, { limits, endsAt, content }: Agreement): Promise<GrantRow> {
     const key = { role: this.role.name, id: proposal.id };
@@ -89,10 +100,10 @@ export class Grants {
   /** In the order given. */
   async findAll(ids: readonly string[]): Promise<Approved[]> {
     if (ids.length === 0) return [];
-    const where = { role: this.role.name, id: In(ids) };
-    const { manager } = this.database;
-    const grants = new Map((await manager.findBy(GrantRow, where)).map((row) => [row.id, row]));
-    const proposals = new Map((await manager.findBy(ProposalRow, where)).map((row) => [row.id, row]));
+    const [grants, proposals] = await Promise.all([
+      this.grantsAmong(this.role.name, ids).then(byId),
+      this.proposalsAmong(this.role.name, ids).then(byId),
+    ]);
     return ids.flatMap((id) => {
       const [grant, proposal] = [grants.get(id), proposals.get(id)];
       return grant && proposal ? [{ grant, proposal }] : [];
@@ -105,10 +116,9 @@ export class Grants {
     { role, id }: ProposalRow,
     state: 'approved' | 'denied',
   ): Promise<boolean> {
-    const { affected } = await transaction.update(
-      ProposalRow,
-      { role, id, state: In(['opened', 'waiting']) },
-      { state },
+    const [, affected] = await transaction.query<[unknown, number]>(
+      "UPDATE oaa_proposals SET state = $3 WHERE role = $1 AND id = $2 AND state IN ('opened', 'waiting')",
+      [role, id, state],
     );
     if (affected) return true;
     if (await transaction.existsBy(ProposalRow, { role, id, state })) return false;

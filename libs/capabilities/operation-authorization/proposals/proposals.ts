@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import type { EntityManager, Repository } from 'typeorm';
+import type { EntityManager } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { plainSelect } from '#infrastructure/database/plain-select';
 import { Peers } from '#infrastructure/peers/peers';
 import { hash } from '#protocol/hash';
 import { issuedTo, type User, verifyIdToken } from '#protocol/id-token';
@@ -32,7 +33,7 @@ export type Admission = (
 
 @Injectable()
 export class Proposals {
-  private readonly rows: Repository<ProposalRow>;
+  private readonly withId: (role: string, id: string) => Promise<ProposalRow[]>;
   private readonly userIdps: ReadonlyMap<string, KeySource>;
 
   constructor(
@@ -49,7 +50,7 @@ export class Proposals {
     private readonly audit: AuditLog,
     peers: Peers,
   ) {
-    this.rows = database.getRepository(ProposalRow);
+    this.withId = plainSelect(database, ProposalRow, 'role = $1 AND id = $2');
     this.userIdps = peers.keysByIssuer('agent-user-idp');
   }
 
@@ -72,19 +73,17 @@ export class Proposals {
 
   /** The first browser to bring a request URI gets its proposal, and no later one does. */
   async open(workloadId: string, jti: string): Promise<string | undefined> {
-    const pushed = { role: this.role.name, requestKey: requestKey(workloadId, jti), state: 'pushed' as const };
-    const result = await this.rows
-      .createQueryBuilder()
-      .update()
-      .set({ state: 'opened' })
-      .where(pushed)
-      .returning('id')
-      .execute();
-    return (result.raw as { id: string }[])[0]?.id;
+    const [opened] = await this.database.query<[{ id: string }[]]>(
+      "UPDATE oaa_proposals SET state = 'opened' WHERE role = $1 AND request_key = $2 AND state = 'pushed' RETURNING id",
+      [this.role.name, requestKey(workloadId, jti)],
+    );
+    return opened[0]?.id;
   }
 
-  get(id: string): Promise<ProposalRow> {
-    return this.rows.findOneByOrFail({ role: this.role.name, id });
+  async get(id: string): Promise<ProposalRow> {
+    const [proposal] = await this.withId(this.role.name, id);
+    if (!proposal) throw new Error(`the proposal ${id} is gone`);
+    return proposal;
   }
 
   private async accept(workloadId: string, claims: ProposalClaims, admit?: Admission): Promise<ProposalRow> {
