@@ -1,6 +1,6 @@
 import { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
 import { type DataSource, MoreThan, type Repository } from 'typeorm';
-import { plainSelect } from '#infrastructure/database/plain-select';
+import { plainSelect } from '#infrastructure/database/plain-queries';
 import type { MasterKey } from '#infrastructure/keys/master-key';
 import { hash } from '#protocol/hash';
 import { dateOf, epochSeconds } from '#protocol/time';

@@ -5,7 +5,7 @@ import { hash } from '#protocol/hash';
 import { MasterKey } from '../keys/master-key.js';
 import { SealedRecordRow } from '../storage.js';
 import { Database } from './database.js';
-import { plainSelect } from './plain-select.js';
+import { plainSelect } from './plain-queries.js';
 
 /** Names a kind of record, and the type of what it holds. */
 export interface RecordKind<T> {

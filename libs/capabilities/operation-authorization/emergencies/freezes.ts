@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { In, IsNull, MoreThan, Or, type Repository } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
-import { plainSelect } from '#infrastructure/database/plain-select';
+import { plainSelect } from '#infrastructure/database/plain-queries';
 import type { AuditEvent } from '#protocol/audit-record';
 import type { AgentName, FeedChanges } from '#protocol/peer';
 import { Problem } from '#protocol/problem';

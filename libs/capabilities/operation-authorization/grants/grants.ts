@@ -4,7 +4,7 @@ import type { EntityManager } from 'typeorm';
 import { z } from 'zod';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
-import { plainSelect } from '#infrastructure/database/plain-select';
+import { insertIfNew, plainSelect } from '#infrastructure/database/plain-queries';
 import { hash } from '#protocol/hash';
 import { issuedTo, type User } from '#protocol/id-token';
 import type { Limits } from '#protocol/limits';
@@ -67,7 +67,7 @@ export class Grants {
         revokedAt: null,
         expiresAt: dateOf(endsAt),
       };
-      await transaction.insert(GrantRow, grant);
+      if (!(await insertIfNew(transaction, GrantRow, grant))) throw new Error(`the grant ${grant.id} exists already`);
       const { acr, amr, auth_time: authTime, sign_in_method: method } = signInClaimsOf(account);
       const details = {
         account: grant.account,

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
-import { plainSelect } from '#infrastructure/database/plain-select';
+import { insertIfNew, plainSelect } from '#infrastructure/database/plain-queries';
 import { Peers } from '#infrastructure/peers/peers';
 import { hash } from '#protocol/hash';
 import { issuedTo, type User, verifyIdToken } from '#protocol/id-token';
@@ -125,14 +125,7 @@ export class Proposals {
         proposal,
         await admit?.(transaction, proposal, claims.agent_user_binding_proposal.user_identity_token),
       );
-      const insert = transaction
-        .createQueryBuilder()
-        .insert()
-        .into<object>(ProposalRow)
-        .values(proposal)
-        .orIgnore()
-        .returning('id');
-      if (((await insert.execute()).raw as unknown[]).length === 0)
+      if (!(await insertIfNew(transaction, ProposalRow, proposal)))
         throw invalidRequest("the request object's jti was already used");
       await this.audit.append(transaction, proposalEvent('proposal.pushed', proposal, { promptHash: prompt?.hash }));
     });
