@@ -5,16 +5,11 @@ import type { Role } from '#config/role';
 import { namesUpstream } from '#config/schema/capabilities/gateway';
 import { StartupError } from '#config/startup-error';
 import { parseSettings, readYamlFile } from '#config/yaml-file';
-import { Readiness } from '#infrastructure/monitoring/readiness';
 import type { Platform } from '#roles/platform';
 import { MCP_PATH } from '#verifier/catalogue';
-import { ChatModule } from '../sample-agent/chat.module.js';
 import { settingsSchema } from '../sample-agent/settings.js';
-import { chatStorage } from '../sample-agent/storage.js';
-import { ShopModule } from '../sample-shop/shop.module.js';
-import { shopStorage } from '../sample-shop/storage.js';
 import { type ConfigOptions, loadOptionsOf } from './config-options.js';
-import { print, type StorageOptions, until, whileRunning, withStorage } from './running.js';
+import { print, type RoleApps, type StorageOptions, until, whileRunning, withStorage } from './running.js';
 
 export interface DemoOptions extends StorageOptions, ConfigOptions {
   readonly portBase: number;
@@ -64,12 +59,9 @@ export async function demo(options: DemoOptions): Promise<void> {
   };
   const agentSettings = parseSettings(settingsSchema, readYamlFile(agentFile, agentVariables), agentFile);
   const gateway = config.roles.find(isGateway);
-  const apps = {
-    agent: { module: ChatModule.register(agentSettings), storage: chatStorage },
-    ...(!gateway && { 'resource-server': { module: ShopModule, storage: shopStorage } }),
-  };
+  const loadApps = async (): Promise<RoleApps> => (await import('./sample-apps.js')).sampleApps(agentSettings, { hasShop: !gateway });
 
-  await whileRunning(config, apps, async (platform, stopped) => {
+  await whileRunning(config, loadApps, async (platform, stopped) => {
     if (options.role !== undefined) {
       // Its peers may start later, so it does not wait to be ready.
       for (const { name, issuer, port } of config.roles) print(`${name} is listening on port ${port}, as ${issuer}`);
@@ -95,6 +87,7 @@ function firstStepAt({ issuer, capabilities: { gateway } }: Role): string {
 }
 
 async function ready({ apps }: Platform): Promise<void> {
+  const { Readiness } = await import('#infrastructure/monitoring/readiness');
   const deadline = Date.now() + READY_WITHIN_MS;
   for (const [name, app] of apps) {
     for (let lacking; (lacking = await app.get(Readiness).lacking()).length > 0;) {

@@ -1,5 +1,9 @@
 import type { Config } from '#config/load';
-import { type Platform, startPlatform } from '#roles/platform';
+import type { RoleType } from '#config/composition';
+import { startEmbeddedAhead } from '#infrastructure/database/embedded-database';
+import type { Platform, RoleApp } from '#roles/platform';
+
+export type RoleApps = Partial<Record<RoleType, RoleApp>>;
 
 export interface StorageOptions {
   readonly dataDir?: string;
@@ -28,17 +32,29 @@ export function withStorage(config: Config, { dataDir, databaseUrl }: StorageOpt
  */
 export async function whileRunning(
   config: Config,
-  apps: Parameters<typeof startPlatform>[1],
+  loadApps: () => Promise<RoleApps>,
   session: (platform: Platform, stopped: AbortSignal) => Promise<void>,
 ): Promise<void> {
   const stopping = new AbortController();
   // Not `once`: under npm a single Ctrl-C arrives twice, from the terminal and from npm.
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stopping.abort());
-  const platform = await startPlatform(config, apps);
+  const platform = await start(config, loadApps);
   try {
     if (!stopping.signal.aborted) await session(platform, stopping.signal);
   } finally {
     await platform.stop();
+  }
+}
+
+/** Loading the code is the longest part of a start, so the embedded database is begun first, on another core. */
+async function start(config: Config, loadApps: () => Promise<RoleApps>): Promise<Platform> {
+  const { database, dataDir } = config.infrastructures;
+  const abandon = database.url === undefined ? await startEmbeddedAhead(dataDir) : undefined;
+  try {
+    const { startPlatform } = await import('#roles/platform');
+    return await startPlatform(config, await loadApps());
+  } finally {
+    await abandon?.();
   }
 }
 
