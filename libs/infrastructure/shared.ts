@@ -20,21 +20,13 @@ export interface Shared {
   close(): Promise<void>;
 }
 
-/** @param preload loads code that will be needed next, while the database is being waited for */
-export async function openShared(
-  config: Config,
-  storage: readonly Storage[],
-  preload?: () => Promise<unknown>,
-): Promise<Shared> {
+export async function openShared(config: Config, storage: readonly Storage[]): Promise<Shared> {
   guardProduction(config.roles);
   const log = createLog(config.monitoring, config.roles);
   const needsCompiler = config.roles.some(({ type }) => type === 'authorization-server');
   const compiler = needsCompiler ? await PolicyCompiler.create(config.infrastructures.opa.path) : undefined;
   const masterKey = MasterKey.load(config.infrastructures);
-  const opening = openDatabase(config.infrastructures, storage, log);
-  // What cannot be loaded fails again where it is needed.
-  preload?.().catch(() => undefined);
-  const database = await opening;
+  const database = await openDatabase(config.infrastructures, storage, log);
   for (const warning of config.warnings) log.warn(warning);
   const sweeping = startSweeping(database.dataSource, config.roles, log);
   return {

@@ -1,5 +1,5 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet } from 'jose';
-import type { KeySource } from '#protocol/jwt';
+import type { KeyHistory, KeySource } from '#protocol/jwt';
 import { unavailable } from '#protocol/problem';
 import { boundedFetch, type Transport } from './bounded-fetch.js';
 
@@ -23,7 +23,11 @@ export interface RemoteKeys extends KeySource {
 export function remoteKeys(jwksUrl: string, send: Transport = boundedFetch): RemoteKeys {
   const cache = new KeyCache(jwksUrl, send);
   const source: KeySource = (header, doubted) => cache.find(header, doubted);
-  return Object.assign(source, { prefetch: () => cache.prefetch(), hasKeys: () => cache.usable() !== undefined });
+  return Object.assign(source, {
+    history: cache,
+    prefetch: () => cache.prefetch(),
+    hasKeys: () => cache.usable() !== undefined,
+  });
 }
 
 export function localKeys(jwks: JSONWebKeySet): KeySource {
@@ -43,10 +47,12 @@ export function localKeys(jwks: JSONWebKeySet): KeySource {
 
 interface Fetched {
   readonly keys: KeySource;
+  readonly published: readonly string[];
   readonly freshUntil: number;
 }
 
-class KeyCache {
+class KeyCache implements KeyHistory {
+  lastRetirement = -Infinity;
   private known?: Fetched;
   /** Set while the latest fetch is one that failed. */
   private failure?: { readonly cause: unknown; readonly retryAt: number };
@@ -57,6 +63,11 @@ class KeyCache {
     private readonly url: string,
     private readonly send: Transport,
   ) {}
+
+  get isFresh(): boolean {
+    const now = Date.now();
+    return now < (this.known?.freshUntil ?? 0) || (now < (this.failure?.retryAt ?? 0) && this.usable() !== undefined);
+  }
 
   async prefetch(): Promise<void> {
     const fetched = await this.fetch();
@@ -102,6 +113,8 @@ class KeyCache {
     this.fetching ??= this.fetch()
       .then(
         (fetched) => {
+          const isGone = (key: string): boolean => !fetched.published.includes(key);
+          if (this.known?.published.some(isGone)) this.lastRetirement = performance.now();
           this.known = fetched;
           this.failure = undefined;
         },
@@ -117,8 +130,13 @@ class KeyCache {
     const headers = { Accept: 'application/jwk-set+json, application/json' };
     const response = await this.send(this.url, { headers }, { timeoutMs: TIMEOUT_MS });
     if (response.status !== 200) throw new Error(`the answer has the status ${response.status}`);
-    const keys = localKeys((await response.json()) as JSONWebKeySet);
-    return { keys, freshUntil: Date.now() + freshSeconds(response.headers) * 1000 };
+    const jwks = (await response.json()) as JSONWebKeySet;
+    const keys = localKeys(jwks);
+    return {
+      keys,
+      published: jwks.keys.map((key) => JSON.stringify(key)),
+      freshUntil: Date.now() + freshSeconds(response.headers) * 1000,
+    };
   }
 
   private unavailable(cause: unknown): Error {

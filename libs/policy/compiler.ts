@@ -5,6 +5,7 @@ import { quote } from '#protocol/text';
 import { MAX_PROPOSAL_BYTES } from '#protocol/proposal';
 import { calls, type Module, ruleName } from './ast.js';
 import type { RunnablePolicy } from './evaluator.js';
+import { membersRead } from './input-members.js';
 import { HOST_BUILT_INS, Instances, requiredBuiltIns } from './instance.js';
 import { Opa, type ParsedRego } from './opa.js';
 import { locateOpa } from './opa-binary.js';
@@ -47,7 +48,7 @@ export class PolicyCompiler {
     const { module } = await this.parse(source, MAX_PROPOSAL_BYTES);
     const alternatives = readProposal(module);
     for (const condition of allConditions(alternatives.flat())) await this.checkPattern(condition);
-    return { ...(await this.compile(alternatives)), alternatives };
+    return { ...(await this.compile(alternatives)), reads: membersRead(module), alternatives };
   }
 
   /** An operator's policy: any Rego, enforced as OPA defines it. */
@@ -63,7 +64,7 @@ export class PolicyCompiler {
         missing.map((name) => ({ line: lineOf(name), message: `the built-in ${name} is not available` })),
       );
     }
-    return { ...moduleOf(wasm), data: {}, bounded: isBounded(module) };
+    return { ...moduleOf(wasm), data: {}, bounded: isBounded(module), reads: membersRead(module) };
   }
 
   private parse(source: string, maxBytes: number): Promise<ParsedRego> {

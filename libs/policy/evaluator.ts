@@ -1,3 +1,4 @@
+import { isMapping } from '#config/names';
 import { type Decision, type Evaluation, Instances } from './instance.js';
 import { Lane } from './lane.js';
 
@@ -5,6 +6,8 @@ import { Lane } from './lane.js';
 export interface RunnablePolicy extends Omit<Evaluation, 'input'> {
   /** Whether its cost is known to be bounded by the input's size. */
   readonly bounded: boolean;
+  /** The only members of the input that it can see; all of them if this is left out. */
+  readonly reads?: readonly string[];
 }
 
 /**
@@ -17,14 +20,11 @@ export class PolicyEvaluator {
   private readonly slow = new Lane({ deadlineMs: 250, maxWaitingEach: 32 });
 
   /** @param caller whoever must not be able to crowd others out, such as a grant */
-  async evaluate(policy: RunnablePolicy, input: unknown, caller = ''): Promise<Decision> {
-    const { language, moduleHash, wasm, data, bounded } = policy;
+  evaluate(policy: RunnablePolicy, whole: unknown, caller = ''): Decision | Promise<Decision> {
+    const { language, moduleHash, wasm, data, bounded, reads } = policy;
+    const input = reads && isMapping(whole) ? pick(whole, reads) : whole;
     if (bounded) return this.inline.evaluate({ moduleHash, wasm, data, input });
-    // The input goes as JSON would carry it, so that both threads see the same value.
-    const evaluation = { language, moduleHash, wasm, data, input: JSON.parse(JSON.stringify(input)) as unknown };
-    const queue = `${moduleHash} ${caller}`;
-    const first = await this.quick.run(queue, evaluation);
-    return (first.ranOutOfTime ? await this.slow.run(queue, evaluation) : first).decision;
+    return this.inWorkers({ language, moduleHash, wasm, data, input }, `${moduleHash} ${caller}`);
   }
 
   /** What is still waiting is refused. */
@@ -32,4 +32,19 @@ export class PolicyEvaluator {
     await this.quick.close();
     await this.slow.close();
   }
+
+  private async inWorkers(given: Evaluation, queue: string): Promise<Decision> {
+    // The input goes as JSON would carry it, so that both threads see the same value.
+    const evaluation = { ...given, input: JSON.parse(JSON.stringify(given.input)) as unknown };
+    const first = await this.quick.run(queue, evaluation);
+    return (first.ranOutOfTime ? await this.slow.run(queue, evaluation) : first).decision;
+  }
+}
+
+function pick(input: Record<string, unknown>, names: readonly string[]): object {
+  // Assigning to this name would set the prototype instead.
+  if (names.includes('__proto__')) return input;
+  const picked: Record<string, unknown> = {};
+  for (const name of names) if (Object.hasOwn(input, name)) picked[name] = input[name];
+  return picked;
 }

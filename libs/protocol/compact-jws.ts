@@ -15,12 +15,32 @@ export interface CompactJws {
   readonly isPlain: boolean;
 }
 
+/** The header that was read last, which is nearly always the next token's too. */
+let latest: { readonly part: string; readonly header?: ProtectedHeaderParameters } = { part: '' };
+
 /** Checks nothing but the form, and throws if that is wrong. */
 export function readJws(token: string): CompactJws {
-  const [header, payload] = PLAIN.test(token) ? token.split('.', 2).map(objectIn) : [];
-  if (header && payload && Object.keys(header).every((name) => PLAIN_HEADER.has(name)))
-    return { token, header, payload, isPlain: true };
+  if (PLAIN.test(token)) {
+    const dot = token.indexOf('.');
+    const header = plainHeaderIn(token.slice(0, dot));
+    const payload = header && objectIn(token.slice(dot + 1, token.lastIndexOf('.')));
+    if (header && payload) return { token, header, payload, isPlain: true };
+  }
   return { token, header: decodeProtectedHeader(token), payload: decodeJwt(token), isPlain: false };
+}
+
+function plainHeaderIn(part: string): ProtectedHeaderParameters | undefined {
+  if (part === latest.part) return latest.header;
+  const header = objectIn(part);
+  const isPlain = header && Object.keys(header).every((name) => PLAIN_HEADER.has(name));
+  latest = { part, header: isPlain ? Object.freeze(header) : undefined };
+  return latest.header;
+}
+
+/** Base64 has spare bits, so several spellings decode to one value. Only in this one are they all zero. */
+export function isCanonical(part: string): boolean {
+  const last = ['', undefined, 'AQgw', 'AEIMQUYcgkosw048'][part.length % 4];
+  return /^[\w-]*$/.test(part) && (last === '' || (last?.includes(part.slice(-1)) ?? false));
 }
 
 function objectIn(part: string): Record<string, unknown> | undefined {

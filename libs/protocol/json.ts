@@ -3,6 +3,7 @@ import { invalidRequest } from './problem.js';
 
 export type Json = null | boolean | number | string | readonly Json[] | { readonly [key: string]: Json };
 
+const UTF8 = new TextDecoder('utf-8', { fatal: true });
 const MAX_DEPTH = 64;
 const NUMBER = /\d[\d.eE+-]*/y;
 
@@ -10,11 +11,11 @@ const NUMBER = /\d[\d.eE+-]*/y;
  * Parses JSON that any other parser would read the same way: valid UTF-8, no number that is too large to keep, and no
  * member name twice in one object (RFC 7493 §2). Otherwise a policy and a handler could be looking at two different requests.
  */
-export function parseStrictJson(bytes: Uint8Array): unknown {
+export function parseStrictJson(given: Uint8Array | string): unknown {
   let text: string;
   let value: unknown;
   try {
-    text = new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+    text = typeof given === 'string' ? given : UTF8.decode(given);
     value = JSON.parse(text);
   } catch {
     throw invalidRequest('the body is not valid JSON in UTF-8');
@@ -30,15 +31,16 @@ function checkStructure(text: string): void {
   for (let at = 0; at < text.length; at++) {
     const character = text.charAt(at);
     if (character === '"') {
-      const start = at++;
-      while (text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
+      const start = at;
+      do at = text.indexOf('"', at + 1);
+      while (isEscaped(text, at));
       lastString = text.slice(start, at + 1);
     } else if (character === '{' || character === '[') {
       if (open.push(new Set()) > MAX_DEPTH) throw invalidRequest(`the body nests deeper than ${MAX_DEPTH} levels`);
     } else if (character === '}' || character === ']') {
       open.pop();
     } else if (character === ':') {
-      const name = JSON.parse(lastString) as string;
+      const name = lastString.includes('\\') ? (JSON.parse(lastString) as string) : lastString.slice(1, -1);
       const names = open.at(-1);
       if (names?.has(name)) throw invalidRequest(`the name ${lastString.slice(0, 80)} is given twice`);
       names?.add(name);
@@ -49,6 +51,12 @@ function checkStructure(text: string): void {
       at += literal.length - 1;
     }
   }
+}
+
+function isEscaped(text: string, at: number): boolean {
+  let before = at - 1;
+  while (text[before] === '\\') before--;
+  return (at - before) % 2 === 0;
 }
 
 /** Reads a JSON number. A large one that would be rounded is refused: as an id, it would name something else. */

@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { ProtectedHeaderParameters } from 'jose';
 import { z } from 'zod';
-import { type CompactJws, readJws, verifiesUnder } from './compact-jws.js';
+import { type CompactJws, isCanonical, readJws, verifiesUnder } from './compact-jws.js';
 import { parse } from './problem.js';
 import { CLOCK_SKEW, epochSeconds } from './time.js';
 
@@ -30,10 +30,18 @@ export class TokenError extends Error {
  *
  * @param doubted the last answer verified nothing, as happens when a party puts a new key under an old `kid`
  */
-export type KeySource = (
-  header: ProtectedHeaderParameters,
-  doubted?: boolean,
-) => Promise<readonly (KeyObject | CryptoKey)[]>;
+export interface KeySource {
+  (header: ProtectedHeaderParameters, doubted?: boolean): Promise<readonly (KeyObject | CryptoKey)[]>;
+  /** Without it, nothing that these keys have verified may be remembered. */
+  readonly history?: KeyHistory;
+}
+
+export interface KeyHistory {
+  /** When a key was last found to have gone, by `performance.now()`. */
+  readonly lastRetirement: number;
+  /** False once the keys are due to be looked up again. */
+  readonly isFresh: boolean;
+}
 
 export interface TokenKind<Claims> {
   /** How messages refer to the token. */
@@ -61,10 +69,24 @@ export async function verifyJwt<Claims>(
   signer: (claims: Claims) => KeySource | undefined,
   now: number = epochSeconds(),
 ): Promise<Claims> {
-  const { claims, times } = await open(token, kind, signer, lifetime);
-  const { exp, iat = 0, nbf = 0 } = times;
-  if (exp + (kind.grace ?? 0) <= now) throw new TokenError('expired', `${kind.name} has expired`);
-  if (Math.max(iat, nbf) > now + CLOCK_SKEW) throw new TokenError('not_yet_valid', `${kind.name} is not valid yet`);
+  const { jws, claims } = open(token, kind);
+  const times = claimsOf(jws, lifetime, kind.name);
+  await checkSignature(jws, trusted(signer(claims), kind.name), kind.name);
+  checkTime(times, kind, now);
+  return claims;
+}
+
+/** Like {@link verifyJwt}, for a token that one known key must have signed. */
+export async function verifyJwtUnder<Claims>(
+  token: string,
+  kind: TokenKind<Claims>,
+  key: KeyObject,
+  now: number,
+): Promise<Claims> {
+  const { jws, claims } = open(token, kind);
+  const times = claimsOf(jws, lifetime, kind.name);
+  if (!maySign(jws) || !(await verifiesUnder(jws, key))) throw badSignature(kind.name);
+  checkTime(times, kind, now);
   return claims;
 }
 
@@ -74,26 +96,29 @@ export async function verifyUntimedJwt<Claims>(
   kind: TokenKind<Claims>,
   signer: (claims: Claims) => KeySource | undefined,
 ): Promise<Claims> {
-  return (await open(token, kind, signer, z.unknown())).claims;
+  const { jws, claims } = open(token, kind);
+  await checkSignature(jws, trusted(signer(claims), kind.name), kind.name);
+  return claims;
 }
 
-async function open<Claims, Times>(
-  token: string,
-  kind: TokenKind<Claims>,
-  signer: (claims: Claims) => KeySource | undefined,
-  timeClaims: z.ZodType<Times>,
-): Promise<{ claims: Claims; times: Times }> {
+function open<Claims>(token: string, kind: TokenKind<Claims>): { jws: CompactJws; claims: Claims } {
   const jws = decode(token, kind.name);
-  const { header, payload } = jws;
-  checkType(header, kind);
-  const malformed = (detail: string): Error => new TokenError('malformed', `${kind.name} has a bad claim: ${detail}`);
-  const claims = parse(kind.claims, payload, malformed);
-  const times = parse(timeClaims, payload, malformed);
+  checkType(jws.header, kind);
+  return { jws, claims: claimsOf(jws, kind.claims, kind.name) };
+}
 
-  const keys = signer(claims);
-  if (!keys) throw new TokenError('untrusted_issuer', `${kind.name} is not from a trusted issuer or trust domain`);
-  await checkSignature(jws, keys, kind.name);
-  return { claims, times };
+function claimsOf<Claims>({ payload }: CompactJws, schema: z.ZodType<Claims>, name: string): Claims {
+  return parse(schema, payload, (detail) => new TokenError('malformed', `${name} has a bad claim: ${detail}`));
+}
+
+function trusted(keys: KeySource | undefined, name: string): KeySource {
+  if (keys) return keys;
+  throw new TokenError('untrusted_issuer', `${name} is not from a trusted issuer or trust domain`);
+}
+
+function checkTime({ exp, iat = 0, nbf = 0 }: z.output<typeof lifetime>, kind: TokenKind<unknown>, now: number): void {
+  if (exp + (kind.grace ?? 0) <= now) throw new TokenError('expired', `${kind.name} has expired`);
+  if (Math.max(iat, nbf) > now + CLOCK_SKEW) throw new TokenError('not_yet_valid', `${kind.name} is not valid yet`);
 }
 
 function decode(token: string, name: string): CompactJws {
@@ -106,30 +131,28 @@ function decode(token: string, name: string): CompactJws {
 
 /** RFC 8725 §3.11: the type keeps a token made for one purpose from serving another. */
 function checkType({ typ }: { typ?: unknown }, { name, types }: TokenKind<unknown>): void {
+  if (typ === types[0]) return;
   const type = typeof typ === 'string' ? typ.toLowerCase().replace(/^application\//, '') : typ;
   if (!types.some((accepted) => accepted === type)) {
     throw new TokenError('wrong_type', `${name} must have the header typ ${String(types[0])}`);
   }
 }
 
+function maySign({ token, header }: CompactJws): boolean {
+  return SIGNING_ALGORITHMS.some((alg) => alg === header.alg) && isCanonical(token.slice(token.lastIndexOf('.') + 1));
+}
+
+function badSignature(name: string): TokenError {
+  return new TokenError('bad_signature', `the signature of ${name} does not verify`);
+}
+
 async function checkSignature(jws: CompactJws, keys: KeySource, name: string): Promise<void> {
-  const { token, header } = jws;
-  // Base64 has spare bits, so several spellings decode to one signature. Only the canonical one is the token.
-  const signature = token.slice(token.lastIndexOf('.') + 1);
-  const canonical = Buffer.from(signature, 'base64url').toString('base64url') === signature;
-  if (canonical && SIGNING_ALGORITHMS.some((alg) => alg === header.alg)) {
-    const known = await keys(header);
-    if (await verifiesUnderAny(jws, known)) return;
-    const again = known.length > 0 ? await keys(header, true) : [];
-    if (
-      await verifiesUnderAny(
-        jws,
-        again.filter((key) => !known.includes(key)),
-      )
-    )
-      return;
-  }
-  throw new TokenError('bad_signature', `the signature of ${name} does not verify`);
+  if (!maySign(jws)) throw badSignature(name);
+  const known = await keys(jws.header);
+  if (await verifiesUnderAny(jws, known)) return;
+  const again = known.length > 0 ? await keys(jws.header, true) : [];
+  const others = again.filter((key) => !known.includes(key));
+  if (!(await verifiesUnderAny(jws, others))) throw badSignature(name);
 }
 
 async function verifiesUnderAny(jws: CompactJws, keys: Awaited<ReturnType<KeySource>>): Promise<boolean> {

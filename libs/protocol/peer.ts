@@ -47,6 +47,7 @@ const bundledPolicy = z.object({
   language: z.literal('cedar').optional(),
   data: z.record(z.string(), z.unknown()),
   bounded: z.boolean(),
+  reads: z.array(z.string()).optional(),
 });
 
 export type BundledPolicy = z.output<typeof bundledPolicy>;

@@ -35,9 +35,15 @@ export function invalidRequest(detail: string): Problem {
   return new Problem(400, 'invalid_request', detail);
 }
 
+/** zod copies this and sets `async`, which takes longer than a small parse unless that member is there already. */
+const WORDING: z.core.ParseContextInternal<z.core.$ZodIssue> = {
+  async: false,
+  error: (issue) => (issue.input === undefined ? 'is required' : undefined),
+};
+
 /** Parses at the edge. The error names each member at fault and never repeats a value. */
 export function parse<T>(schema: z.ZodType<T>, value: unknown, fail: (detail: string) => Error = invalidRequest): T {
-  const result = schema.safeParse(value, { error: (issue) => (issue.input === undefined ? 'is required' : undefined) });
+  const result = schema.safeParse(value, WORDING);
   if (result.success) return result.data;
   const faults = result.error.issues.slice(0, 5).map(({ path, message }) => {
     return path.length > 0 ? `${path.join('.')}: ${message}` : message;

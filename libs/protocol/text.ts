@@ -1,11 +1,20 @@
 import { z } from 'zod';
 
+const CONTROL = /[\p{Cc}\p{Cs}]/u;
+
+const fits = (text: string, maxBytes: number): boolean =>
+  text.length * 3 <= maxBytes || Buffer.byteLength(text) <= maxBytes;
+
 /** One line of text that is safe to store and to put in a token. The limit is in UTF-8 bytes. */
 export function label(maxBytes: number): z.ZodString {
   return z
     .string()
-    .refine((text) => Buffer.byteLength(text) <= maxBytes, `must be at most ${maxBytes} bytes`)
-    .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), 'must hold no control characters');
+    .refine((text) => fits(text, maxBytes), `must be at most ${maxBytes} bytes`)
+    .refine((text) => !CONTROL.test(text), 'must hold no control characters');
+}
+
+export function isLabel(value: unknown, maxBytes: number): value is string {
+  return typeof value === 'string' && fits(value, maxBytes) && !CONTROL.test(value);
 }
 
 const HIDDEN = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800⟨]/gu;

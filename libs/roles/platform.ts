@@ -1,4 +1,5 @@
 import 'reflect-metadata';
+import { setFlagsFromString } from 'node:v8';
 import { type DynamicModule, type INestApplication, Module, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -9,11 +10,11 @@ import type { Role } from '#config/role';
 import type { RoleType } from '#config/composition';
 import type { Storage } from '#infrastructure/database/storage';
 import { drain } from '#infrastructure/edge/drain';
+import { Edge } from '#infrastructure/edge/edge';
 import { Listener } from '#infrastructure/edge/listener';
 import { Pages } from '#infrastructure/http/pages';
 import { guardProduction } from '#infrastructure/production-guard';
 import { openShared, type Shared } from '#infrastructure/shared';
-import { capabilityModules } from './capability-modules.js';
 import { RoleModule } from './role.module.js';
 import { PLATFORM_STORAGE } from './storage.js';
 
@@ -39,6 +40,8 @@ export async function startPlatform(
 ): Promise<Platform> {
   // Ahead of the ports, or a refusal to open 443 would hide what is wrong with the settings.
   guardProduction(config.roles);
+  // V8 takes what waits for the database to be long-lived, and goes on to keep every request until a full collection.
+  setFlagsFromString('--no-allocation-site-pretenuring');
   const listeners = new Map<Role, Listener>();
   const apps = new Map<string, INestApplication>();
   let shared: Shared | undefined;
@@ -57,7 +60,7 @@ export async function startPlatform(
     // What the machine may lack is found out first, before anything slow is begun.
     for (const role of config.roles) listeners.set(role, await Listener.open(role));
     const storage = [...PLATFORM_STORAGE, ...Object.values(roleApps).flatMap((app) => app.storage ?? [])];
-    shared = await openShared(config, storage, () => Promise.all(config.roles.map(capabilityModules)));
+    shared = await openShared(config, storage);
 
     for (const [role, listener] of listeners) {
       const server = express().disable('x-powered-by').disable('etag');
@@ -67,7 +70,7 @@ export async function startPlatform(
       apps.set(role.name, app);
       useTemplates(server, app.get(Pages));
       await app.init();
-      listener.serve(server);
+      listener.serve(app.get(Edge).listener);
     }
     started = true;
     return { apps, stop: () => (stopping ??= stop()) };

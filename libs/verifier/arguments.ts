@@ -3,12 +3,6 @@ import { parseStrictJson } from '#protocol/json';
 import { invalidRequest, Problem } from '#protocol/problem';
 import { headerOf, type IncomingCall, splitTarget } from './call.js';
 
-export const MAX_BODY_BYTES = 1024 * 1024;
-
-export function bodyTooLarge(): Problem {
-  return new Problem(413, 'too_large', `the body is larger than ${MAX_BODY_BYTES} bytes`);
-}
-
 /** JSON or a form, by the content type; an empty object if there is no body. */
 export function bodyOf(call: Pick<IncomingCall, 'headers' | 'body'>): unknown {
   if (call.body.length === 0) return {};
@@ -24,8 +18,10 @@ export function bodyOf(call: Pick<IncomingCall, 'headers' | 'body'>): unknown {
 export function argumentsOf(call: IncomingCall, pathArguments: object = {}): Record<string, unknown> {
   const body = bodyOf(call);
   if (!isMapping(body)) throw invalidRequest('the body must be a JSON object');
-  const query = new URLSearchParams(splitTarget(call.target).query);
-  return uniqueMembers<unknown>([...Object.entries(pathArguments), ...query, ...Object.entries(body)]);
+  const { query } = splitTarget(call.target);
+  const inPath = Object.entries(pathArguments);
+  if (query === '' && inPath.length === 0) return body;
+  return uniqueMembers<unknown>([...inPath, ...new URLSearchParams(query), ...Object.entries(body)]);
 }
 
 /** However a handler reads its arguments from an Express request, it finds those that the policy saw. */

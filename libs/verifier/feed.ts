@@ -62,6 +62,7 @@ export class Feed {
   /** The refusal for a call that rests on these agents, if one of them or this resource is frozen. */
   freezeOn(agents: readonly AgentName[]): Refusal | undefined {
     this.requireCurrent();
+    if (this.freezes.length === 0) return undefined;
     const isNamed = (frozen?: AgentName): boolean =>
       agents.some(({ id, trust_domain }) => id === frozen?.id && trust_domain === frozen.trust_domain);
     if (this.freezes.some(({ agent }) => !agent))

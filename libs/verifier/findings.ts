@@ -30,11 +30,17 @@ export interface Authority {
 }
 
 export function authorityOfAoat(aoat: Authorization): Authority {
-  const { jti, exp, ancestorIds, agent_operation_authorization: authorization } = aoat;
-  const { policy_hash: policyHash, limits } = authorization;
-  const grantId = aoat.agent_identity.id;
-  const approval = { signIn: aoat, approvedAt: aoat.evidence.user_confirmation_record.timestamp };
-  return { tokenId: jti, tokenExpiry: exp, grantId, grantExpiry: exp, ancestorIds, policyHash, limits, ...approval };
+  return {
+    tokenId: aoat.jti,
+    tokenExpiry: aoat.exp,
+    grantId: aoat.agent_identity.id,
+    grantExpiry: aoat.exp,
+    ancestorIds: aoat.ancestorIds,
+    policyHash: aoat.agent_operation_authorization.policy_hash,
+    limits: aoat.agent_operation_authorization.limits,
+    signIn: aoat,
+    approvedAt: aoat.evidence.user_confirmation_record.timestamp,
+  };
 }
 
 export function authorityOfClient(token: ClientToken): Authority {
@@ -46,6 +52,8 @@ export function authorityOfClient(token: ClientToken): Authority {
 
 /** What the layers have established so far. Only this, and nothing that a caller merely claimed, goes on record. */
 export interface Findings {
+  /** The layer that is at work, and so the one that is named if a check cannot be made. */
+  layer: number;
   who?: Pick<AuditEvent, 'user' | 'agent' | 'workload'>;
   /** The kind of proof that the caller gave. */
   proof?: Proof;
@@ -63,8 +71,19 @@ export interface Findings {
 }
 
 export function pendingDecision(call: IncomingCall, found: Findings, refusal: Refusal | undefined): PendingDecision {
-  const { who, proof, nonce, authority, operation, lifted = [] } = found;
-  const emergency = [...lifted][0]?.[1];
+  const { who, proof, nonce, authority, operation, lifted } = found;
+  // In the order of the record's canonical form, which spares sorting them.
+  const details = {
+    acr: authority?.signIn.acr,
+    cost: operation?.cost,
+    method: call.method,
+    operation: operation?.name,
+    path: splitTarget(call.target).path.slice(0, 256),
+    policyHash: authority?.policyHash,
+    proof,
+    proofId: nonce?.jti,
+    tokenId: authority?.tokenId,
+  };
   return {
     refusal,
     proof: nonce && {
@@ -76,20 +95,13 @@ export function pendingDecision(call: IncomingCall, found: Findings, refusal: Re
     debits: debitsOf(found),
     cost: operation?.cost,
     event: {
-      ...who,
+      user: who?.user,
+      agent: who?.agent,
+      workload: who?.workload,
       grant: authority?.grantId,
-      details: {
-        method: call.method,
-        path: splitTarget(call.target).path.slice(0, 256),
-        operation: operation?.name,
-        cost: operation?.cost,
-        proof,
-        proofId: nonce?.jti,
-        tokenId: authority?.tokenId,
-        policyHash: authority?.policyHash,
-        acr: authority?.signIn.acr,
-        ...(emergency && { emergency, lifted: Object.fromEntries(lifted) }),
-      },
+      details: lifted?.size
+        ? { ...details, emergency: [...lifted.values()][0], lifted: Object.fromEntries(lifted) }
+        : details,
     },
   };
 }

@@ -8,7 +8,8 @@ import type { KeySource } from '#protocol/jwt';
 import { PEER_PATHS } from '#protocol/peer';
 import { parse, Problem } from '#protocol/problem';
 import { passedHeaders, refusedHeaders } from './answer-headers.js';
-import { argumentsOf, bodyTooLarge, MAX_BODY_BYTES, replaceArguments } from './arguments.js';
+import { argumentsOf, replaceArguments } from './arguments.js';
+import { readBytes } from './body.js';
 import { splitTarget, type VerifiedCall } from './call.js';
 import { Catalogue } from './catalogue.js';
 import { offerOf } from './offer.js';
@@ -142,10 +143,11 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
       originalUrl: target = url,
       params,
     } = request as IncomingMessage & { originalUrl?: string; params?: object };
-    const call = { method, target, headers, body: await readBody(request) };
-    const verified = (await verifier.verify(call, () =>
-      describeOperation(operation, argumentsOf(call, params)),
-    )) as VerifiedCall;
+    if (request.readableDidRead)
+      throw new Error('a body parser ran ahead of the verifier, so the body cannot be checked');
+    const call = { method, target, headers, body: await readBytes(request) };
+    const passed = await verifier.verify(call, () => describeOperation(operation, argumentsOf(call, params)));
+    const verified = passed.verified as VerifiedCall;
     replaceArguments(request, verified.arguments);
     response.setHeaders(new Headers(passedHeaders(verified)));
     return verified;
@@ -175,19 +177,6 @@ export async function createVerifier(settings: VerifierSettings): Promise<HttpVe
       await store.close();
     },
   };
-}
-
-async function readBody(request: IncomingMessage): Promise<Buffer> {
-  if (request.readableDidRead)
-    throw new Error('a body parser ran ahead of the verifier, so the body cannot be checked');
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-    size += chunk.length;
-    if (size > MAX_BODY_BYTES) throw bodyTooLarge();
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
 }
 
 function sendProblem(response: ServerResponse, { status, code, message, members, headers }: Problem, more = {}): void {

@@ -11,12 +11,12 @@ const SWEEP_MS = 60_000;
 export function forgetfulMemoryStore(record?: (event: AuditEvent) => void): VerifierStore {
   return {
     open() {
-      const proofs = new Map<string, { until: Date }>();
+      const proofs = new Map<string, number>();
       const used = new Map<string, Usage & { until: Date }>();
       const sweep = setInterval(() => {
-        for (const entries of [proofs, used]) {
-          for (const [id, { until }] of entries) if (until.getTime() < Date.now()) entries.delete(id);
-        }
+        const now = Date.now();
+        for (const [id, until] of proofs) if (until < now) proofs.delete(id);
+        for (const [id, { until }] of used) if (until.getTime() < now) used.delete(id);
       }, SWEEP_MS).unref();
 
       return Promise.resolve({
@@ -24,10 +24,10 @@ export function forgetfulMemoryStore(record?: (event: AuditEvent) => void): Veri
           const { proof } = decision;
           const settlement = settle(decision, !proofs.has(proof?.id ?? ''), used);
           record?.(settlement.event);
-          if (proof) proofs.set(proof.id, { until: proof.keepUntil });
+          if (proof) proofs.set(proof.id, proof.keepUntil.getTime());
           for (const [id, until] of countersOf(decision)) {
             const usage = settlement.usage.get(id);
-            if (usage) used.set(id, { ...usage, until });
+            if (usage) used.set(id, { uses: usage.uses, amount: usage.amount, until });
           }
           return Promise.resolve(settlement);
         },

@@ -30,8 +30,7 @@ export async function describeOperation(
 ): Promise<Operation> {
   const args = parse(definition.arguments, rawArguments, (detail) => Refusal.of('invalid_arguments', detail));
   const { name, authentication, maxSignInAge, proof } = definition;
-  const operation = { name, arguments: args, authentication, maxSignInAge, proof };
-  if (!definition.cost) return operation;
+  if (!definition.cost) return { name, arguments: args, authentication, maxSignInAge, proof };
   const unknown = (reason: string): Refusal => Refusal.of('cost_unknown', `the cost cannot be worked out: ${reason}`);
   let cost: unknown;
   try {
@@ -40,5 +39,5 @@ export async function describeOperation(
     const { status = 500, message = '' } = Object(error) as { status?: number; message?: string };
     throw status >= 400 && status < 500 ? unknown(message) : error;
   }
-  return { ...operation, cost: parse(costSchema, cost, unknown) };
+  return { name, arguments: args, authentication, maxSignInAge, proof, cost: parse(costSchema, cost, unknown) };
 }

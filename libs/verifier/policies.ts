@@ -28,12 +28,25 @@ export interface GrantPolicies {
   readonly ancestors: readonly AncestorPolicy[];
 }
 
-/** Gets policies from the authorization server. Neither a bundle nor a module ever changes, so both are kept. */
+/** The agents that these grants were made for. */
+export function delegatorsAmong(ancestors: GrantPolicies['ancestors']): AgentName[] {
+  return ancestors.map(({ agent }) => agent).filter((agent) => agent !== undefined);
+}
+
+interface KeptBundle {
+  readonly bundle: PolicyBundle;
+  readonly checkedAt: number;
+}
+
+/**
+ * Gets policies from the authorization server. Neither a bundle nor a module ever changes, so both are kept: a module for
+ * good, and a bundle until that server retires a key.
+ */
 export class Policies {
-  private readonly grantBundles = new LRUCache<string, PolicyBundle>({
+  private readonly grantBundles = new LRUCache<string, KeptBundle>({
     max: 50_000,
     ignoreFetchAbort: true,
-    fetchMethod: (grantId) => this.fetchGrantBundle(grantId),
+    fetchMethod: async (grantId) => ({ checkedAt: performance.now(), bundle: await this.fetchGrantBundle(grantId) }),
   });
 
   private readonly modules = new LRUCache<string, Uint8Array>({
@@ -49,24 +62,24 @@ export class Policies {
   ) {}
 
   async ofGrant(grantId: string): Promise<GrantPolicies> {
-    const bundle = this.grantBundles.get(grantId) ?? (await this.grantBundles.forceFetch(grantId));
+    const kept = this.grantBundles.get(grantId);
+    const holds = kept && (this.keys.history?.lastRetirement ?? Infinity) < kept.checkedAt;
+    const { bundle } = holds ? kept : await this.grantBundles.forceFetch(grantId, { forceRefresh: true });
     const ancestors = [];
     for (const ancestor of bundle.ancestors) {
       const { limits, expires_at: expiresAt, agent } = ancestor;
-      ancestors.push({ ...(await this.runnable(ancestor)), limits, expiresAt, agent });
+      ancestors.push({ ...runnable(ancestor, await this.moduleOf(ancestor)), limits, expiresAt, agent });
     }
-    return { own: await this.runnable(bundle), ancestors };
+    return { own: runnable(bundle, await this.moduleOf(bundle)), ancestors };
   }
 
   async ofOperator(signedBundle: string, kind: 'operator' | 'shadow'): Promise<EnforcedPolicy> {
     const bundle = await this.open(signedBundle, kind);
-    return { ...(await this.runnable(bundle)), version: bundle.version };
+    return runnable(bundle, await this.moduleOf(bundle), bundle.version);
   }
 
-  private async runnable(policy: BundledPolicy): Promise<EnforcedPolicy> {
-    const { sub, policy_hash, module_hash, language, data, bounded } = policy;
-    const wasm = this.modules.get(module_hash) ?? (await this.modules.forceFetch(module_hash));
-    return { id: sub, sourceHash: policy_hash, moduleHash: module_hash, language, wasm, data, bounded };
+  private moduleOf({ module_hash: moduleHash }: BundledPolicy): Uint8Array | Promise<Uint8Array> {
+    return this.modules.get(moduleHash) ?? this.modules.forceFetch(moduleHash);
   }
 
   private async fetchGrantBundle(grantId: string): Promise<PolicyBundle> {
@@ -94,4 +107,9 @@ export class Policies {
     if (bundle.aud !== this.resource || bundle.kind !== kind) throw unavailable('the policy bundle is for another use');
     return bundle;
   }
+}
+
+function runnable(policy: BundledPolicy, wasm: Uint8Array, version?: number): EnforcedPolicy {
+  const { sub, policy_hash, module_hash, language, data, bounded, reads } = policy;
+  return { id: sub, sourceHash: policy_hash, moduleHash: module_hash, language, wasm, data, bounded, reads, version };
 }

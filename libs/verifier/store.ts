@@ -1,12 +1,9 @@
-import { Decimal } from 'decimal.js';
 import type { AuditEvent } from '#protocol/audit-record';
 import type { Cost, Limits } from '#protocol/limits';
 import type { Problem } from '#protocol/problem';
 import { Refusal, type RefusalCode } from '#protocol/refusal';
+import { isWithin, leftOf, plus } from './money.js';
 import type { PeerLink } from './peer-link.js';
-
-/** Wide enough that no sum of JSON numbers is ever rounded. */
-const Money = Decimal.clone({ precision: 1000 });
 
 /** A grant whose limits a call counts against. */
 export interface Debit {
@@ -66,9 +63,12 @@ export type OpenStore = DecisionStore & { close(): Promise<void> };
 
 /** The id of every counter that {@link settle} may read or change, and how long it must be kept. */
 export function countersOf({ debits }: PendingDecision): [id: string, until: Date][] {
-  return debits.flatMap(({ grantId, rules, until }) =>
-    [grantId, ...rules.map((rule) => ruleCounter(grantId, rule))].map((id): [string, Date] => [id, until]),
-  );
+  const counters: [string, Date][] = [];
+  for (const { grantId, rules, until } of debits) {
+    counters.push([grantId, until]);
+    for (const rule of rules) counters.push([ruleCounter(grantId, rule), until]);
+  }
+  return counters;
 }
 
 function ruleCounter(grantId: string, rule: number): string {
@@ -123,12 +123,26 @@ export function settle(decision: PendingDecision, proofIsNew: boolean, used: Rea
     debited.set(grantId, rule);
   }
   const type = isRefund ? 'call.refunded' : 'call.allowed';
-  return { usage, rules: debited, event: { ...event, type, outcome: 'success' } };
+  const { user, agent, workload, grant, details } = event;
+  return { usage, rules: debited, event: { type, outcome: 'success', user, agent, workload, grant, details } };
+}
+
+/** Settles a batch. It takes each proof out of `newProofs`, so that a second use is a replay, and keeps `used` up to date. */
+export function settleInTurn(
+  decisions: readonly PendingDecision[],
+  newProofs: Set<string>,
+  used: Map<string, Usage>,
+): Settlement[] {
+  return decisions.map((decision) => {
+    const settlement = settle(decision, newProofs.delete(decision.proof?.id ?? ''), used);
+    for (const [id, total] of settlement.usage) used.set(id, total);
+    return settlement;
+  });
 }
 
 function moved({ uses, amount }: Usage, limits: Limits, cost: Cost | undefined, sign: 1 | -1): Usage {
   const spent = limits.max_amount === undefined ? 0 : (cost?.amount ?? 0);
-  return { uses: Math.max(0, uses + sign), amount: Money.max(0, new Money(amount).plus(sign * spent)).toFixed() };
+  return { uses: Math.max(0, uses + sign), amount: plus(amount, sign * spent) };
 }
 
 function breachOf(limits: Limits, cost: Cost | undefined, before: Usage, after: Usage): Refusal | undefined {
@@ -136,13 +150,13 @@ function breachOf(limits: Limits, cost: Cost | undefined, before: Usage, after: 
     return Refusal.of('uses_exhausted', `the approved number of calls, ${limits.max_uses}, has been used up`);
   }
   if (limits.max_amount === undefined || !cost) return undefined;
+  if (cost.currency === limits.currency && isWithin(after.amount, limits.max_amount)) return undefined;
   const limit = `${limits.max_amount} ${limits.currency ?? ''}`;
   if (cost.currency !== limits.currency) {
     return Refusal.of('currency_mismatch', `the call is charged in ${cost.currency}, but the limit is ${limit}`);
   }
-  if (new Money(after.amount).lte(limits.max_amount)) return undefined;
   return Refusal.of(
     'amount_exceeded',
-    `the call costs ${cost.amount} ${cost.currency}, and only ${new Money(limits.max_amount).minus(before.amount).toFixed()} of the approved ${limit} is left`,
+    `the call costs ${cost.amount} ${cost.currency}, and only ${leftOf(limits.max_amount, before.amount)} of the approved ${limit} is left`,
   );
 }

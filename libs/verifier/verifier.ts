@@ -1,5 +1,6 @@
 import { PolicyEvaluator } from '#policy/evaluator';
 import { DPOP_LIFETIME } from '#protocol/dpop';
+import { hash } from '#protocol/hash';
 import type { KeySource } from '#protocol/jwt';
 import type { AgentName } from '#protocol/peer';
 import { Problem } from '#protocol/problem';
@@ -17,9 +18,9 @@ import { PolicyLayer } from './layers/policy.js';
 import { RequestLayer } from './layers/request.js';
 import { WorkloadLayer } from './layers/workload.js';
 import type { PeerLink } from './peer-link.js';
-import { Policies } from './policies.js';
+import { delegatorsAmong, Policies } from './policies.js';
 import { Shadows } from './shadows.js';
-import { type DecisionStore, refundOf } from './store.js';
+import { type DecisionStore, refundOf, type Settlement } from './store.js';
 
 export interface VerifierOptions {
   /** This server's resource identifier: the `aud` of its AOATs. */
@@ -40,7 +41,14 @@ export type Describe = () => Promise<Operation | undefined>;
 
 export type Standing = 'live' | 'expired' | 'revoked' | 'frozen';
 
-interface Admitted {
+/** A call that has passed, and whose decision is on record. */
+export interface Passed {
+  readonly verified: VerifiedCall | VerifiedCaller;
+  /** How its token and grant stand by now. What cannot be known counts as revoked. */
+  readonly standing: () => Standing;
+}
+
+interface Identified {
   readonly caller: VerifiedCaller;
   readonly authority: Authority;
 }
@@ -56,14 +64,17 @@ export class Verifier {
   private readonly clients?: OAuthClientLayers;
   private readonly store: DecisionStore;
   private readonly shadows: Shadows;
-  private readonly admitted = new WeakMap<VerifiedCaller['grant'], { authority: Authority; agents: AgentName[] }>();
 
   constructor(options: VerifierOptions) {
     const { resource, authorizationServer: server, authorizationServerKeys: keys } = options;
     const policies = new Policies(resource, server, keys);
     this.feed = new Feed(server, policies, options.onFeedLost);
     this.workload = new WorkloadLayer(options.trustDomains, this.feed);
-    this.request = new RequestLayer(new URL(resource).origin, options.allowUnboundProofs);
+    this.request = new RequestLayer(
+      new URL(resource).origin,
+      options.allowUnboundProofs,
+      (token) => this.workload.tokens.hashOf(token) ?? this.authorization.tokens.hashOf(token) ?? hash(token),
+    );
     this.authorization = new AuthorizationLayer(resource, server.issuer, keys, this.feed);
     this.policy = new PolicyLayer(options.resourceId, policies, this.feed, this.evaluator, options.offer);
     this.clients = options.offer && new OAuthClientLayers(resource, server.issuer, keys, this.feed);
@@ -72,36 +83,37 @@ export class Verifier {
   }
 
   /** Resolves once the decision is on record, and otherwise throws a {@link Refusal}. */
-  async verify(call: IncomingCall, describe: Describe): Promise<VerifiedCall | VerifiedCaller> {
-    const found: Findings = {};
-    const outcome = await this.runLayers(call, describe, found).catch((error: unknown) => error as Refusal);
-    const refusal = outcome instanceof Refusal ? outcome : undefined;
-    const decision = pendingDecision(call, found, refusal);
-    const settlement = await this.store.commit(decision).catch((error: unknown) => {
-      throw refusal ?? Refusal.from(error, 2);
-    });
+  async verify(call: IncomingCall, describe: Describe): Promise<Passed> {
+    const found: Findings = { layer: 1 };
+    let outcome: Identified | Refusal;
+    try {
+      outcome = await this.runLayers(call, describe, found);
+    } catch (error) {
+      outcome = Refusal.from(error, found.layer);
+    }
+    const decision = pendingDecision(call, found, outcome instanceof Refusal ? outcome : undefined);
+    let settlement: Settlement;
+    try {
+      settlement = await this.store.commit(decision);
+    } catch (error) {
+      throw decision.refusal ?? Refusal.from(error, 2);
+    }
     if (settlement.refusal) throw settlement.refusal;
     if (outcome instanceof Refusal) throw outcome;
-    if (!found.operation) return outcome;
-    if (found.trial) this.shadows.start(found.trial, decision.event);
+    const { caller, authority } = outcome;
+    const { operation, ancestors = [], trial } = found;
+    const standing = (): Standing => this.standingOf(caller, authority, delegatorsAmong(ancestors));
+    if (!operation) return { verified: caller, standing };
+    if (trial) this.shadows.start(trial, decision.event);
 
-    const { name, arguments: args, cost } = found.operation;
     // Never tried again: if its commit is in doubt, the debit is kept rather than given back twice.
     let refunding: Promise<unknown> | undefined;
     const refund = async (): Promise<void> => {
       await (refunding ??= this.store.commit(refundOf(decision, settlement)));
     };
-    return { ...outcome, operation: name, arguments: args, cost, refund };
-  }
-
-  /** How a caller that {@link verify} gave stands now. What cannot be known counts as revoked. */
-  standingOf({ grant, agent }: VerifiedCaller): Standing {
-    const { authority, agents = [] } = this.admitted.get(grant) ?? {};
-    if (!authority || !this.feed.isCurrent) return 'revoked';
-    if ([grant.id, agent.workload, ...authority.ancestorIds].some((id) => id && this.feed.isRevoked(id)))
-      return 'revoked';
-    if (this.feed.freezeOn(agents)) return 'frozen';
-    return authority.tokenExpiry <= epochSeconds() ? 'expired' : 'live';
+    const { user, agent, grant, proof } = caller;
+    const { name, arguments: args, cost } = operation;
+    return { verified: { user, agent, grant, proof, operation: name, arguments: args, cost, refund }, standing };
   }
 
   async close(): Promise<void> {
@@ -109,49 +121,62 @@ export class Verifier {
     await Promise.all([this.evaluator.close(), this.shadows.close()]);
   }
 
-  private async runLayers(call: IncomingCall, describe: Describe, found: Findings): Promise<VerifiedCaller> {
+  private async runLayers(call: IncomingCall, describe: Describe, found: Findings): Promise<Identified> {
     const now = epochSeconds();
-    const credentials = clientCredentials(call);
-    const { caller, authority } = await (this.clients && credentials
-      ? this.admitClient(this.clients, credentials, call, found, now)
-      : this.admitWorkload(call, found, now));
-    const agent = nameOf(caller);
-    const frozen = await layer(5, () => this.feed.freezeOn([agent]));
+    const credentials = this.clients && clientCredentials(call);
+    const identified = await (this.clients && credentials
+      ? this.identifyClient(this.clients, credentials, call, found, now)
+      : this.identifyWorkload(call, found, now));
+    const { caller, authority } = identified;
+    found.layer = 5;
+    const frozen = this.feed.freezeOn([nameOf(caller)]);
     if (frozen) throw frozen;
-    const operation = (found.operation = await layer(5, () => describeOrBlame(describe)));
-    if (operation) await layer(5, () => this.policy.check({ call, authority, caller, operation }, found, now));
-    const delegators = found.ancestors?.flatMap((ancestor) => ancestor.agent ?? []) ?? [];
-    this.admitted.set(caller.grant, { authority, agents: [agent, ...delegators] });
-    return caller;
+    const operation = (found.operation = await describeOrBlame(describe));
+    if (operation) await this.policy.check({ call, authority, caller, operation }, found, now);
+    return identified;
   }
 
-  private async admitWorkload(call: IncomingCall, found: Findings, now: number): Promise<Admitted> {
-    const wit = await layer(1, () => this.workload.check(call, now));
+  private async identifyWorkload(call: IncomingCall, found: Findings, now: number): Promise<Identified> {
+    const wit = await this.workload.check(call, now);
     found.who = { user: wit.agent_identity?.issuedTo, agent: wit.agent_identity?.agent, workload: wit.sub };
-    const { jti, exp } = await layer(2, () => this.request.check(call, wit, now));
+    found.layer = 2;
+    const { jti, exp } = await this.request.check(call, wit, now);
     found.proof = 'workload';
     found.nonce = { signer: wit.sub, jti, exp };
-    const aoat = await layer(3, () => this.authorization.check(call, now));
+    found.layer = 3;
+    const aoat = await this.authorization.check(call, now);
     found.authority = authorityOfAoat(aoat);
-    return { caller: await layer(4, () => this.identity.check(wit, aoat)), authority: found.authority };
+    found.layer = 4;
+    return { caller: this.identity.check(wit, aoat), authority: found.authority };
   }
 
-  private async admitClient(
+  private async identifyClient(
     layers: OAuthClientLayers,
     credentials: ClientCredentials,
     call: IncomingCall,
     found: Findings,
     now: number,
-  ): Promise<Admitted> {
-    const proof = await layer(2, () => layers.request(call, credentials, now));
-    const token = await layer(3, () => layers.authorization(credentials, now));
+  ): Promise<Identified> {
+    found.layer = 2;
+    const proof = await layers.request(call, credentials, now);
+    found.layer = 3;
+    const token = await layers.authorization(credentials, now);
     found.who = { user: token.grant.issued_to, agent: token.client_id };
     found.authority = authorityOfClient(token);
-    const caller = await layer(4, () => layers.identity(token, proof));
+    found.layer = 4;
+    const caller = layers.identity(token, proof);
     // Not before now: anyone can sign a DPoP proof, so it shows nothing until its key is known to be the token's.
     found.proof = caller.proof;
     found.nonce = proof && { signer: proof.thumbprint, jti: proof.jti, exp: proof.iat + DPOP_LIFETIME };
     return { caller, authority: found.authority };
+  }
+
+  private standingOf(caller: VerifiedCaller, authority: Authority, delegators: readonly AgentName[]): Standing {
+    if (!this.feed.isCurrent) return 'revoked';
+    const ids = [authority.grantId, caller.agent.workload, ...authority.ancestorIds];
+    if (ids.some((id) => id && this.feed.isRevoked(id))) return 'revoked';
+    if (this.feed.freezeOn([nameOf(caller), ...delegators])) return 'frozen';
+    return authority.tokenExpiry <= epochSeconds() ? 'expired' : 'live';
   }
 }
 
@@ -165,13 +190,5 @@ async function describeOrBlame(describe: Describe): ReturnType<Describe> {
   } catch (error) {
     const isBadInput = error instanceof Problem && !(error instanceof Refusal) && error.status < 500;
     throw isBadInput ? Refusal.of('invalid_arguments', error.message) : error;
-  }
-}
-
-async function layer<T>(number: number, check: () => T | Promise<T>): Promise<T> {
-  try {
-    return await check();
-  } catch (error) {
-    throw Refusal.from(error, number);
   }
 }

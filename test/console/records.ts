@@ -16,13 +16,14 @@ export function plant(demo, events, { chain = randomUUID(), after = 0 } = {}) {
       agent,
       issuer,
       layer: details?.layer,
+      emergency: details?.emergency !== undefined,
       body: JSON.stringify(record),
     };
   });
   return demo.sql(
-    `INSERT INTO oaa_audit_records (role, chain, hash, id, seq, time, type, outcome, user_id, agent, resource, layer, body)
+    `INSERT INTO oaa_audit_records (role, chain, hash, id, seq, time, type, outcome, user_id, agent, resource, layer, is_emergency, body)
      SELECT 'authorization-server', $1, '', * FROM json_to_recordset($2) AS r(id uuid, seq bigint, time timestamptz,
-       type text, outcome text, who text, agent text, issuer text, layer smallint, body text) RETURNING id`,
+       type text, outcome text, who text, agent text, issuer text, layer smallint, emergency boolean, body text) RETURNING id`,
     [chain, JSON.stringify(rows)],
   );
 }

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { pinned } from '#infrastructure/peers/pinned-keys';
 import { remoteKeys } from '#outbound/key-sources';
 import { verifyJwt } from '#protocol/jwt';
+import { TokenCache } from '#verifier/token-cache';
 import { configOf, standIn } from '../keys/support';
 import { eventually } from '../support/oaa';
 import { newKey, now, sign } from '../support/outside-client';
@@ -127,4 +128,44 @@ test.each([
     role.peers.find(({ name }) => name === 'agent-idp'),
   );
   expect([await outcome(narrowed, one), await outcome(narrowed, two)]).toEqual(expected);
+});
+
+describe('a token that was verified', () => {
+  const TIMED = { ...KIND, claims: z.object({ exp: z.number() }) };
+  let checks, token, standing;
+  beforeEach(async () => {
+    checks = 0;
+    token = await sign(one, 'JWT', { exp: now() + 1000 });
+    const verify = (given, at) => (checks++, verifyJwt(given, TIMED, () => keys, at));
+    const cache = new TokenCache('aoat', verify, () => keys);
+    standing = async (given = token) =>
+      Promise.resolve(cache.claimsOf(given, now())).then(
+        () => 'accepted',
+        ({ code }) => code,
+      );
+    await standing();
+  });
+
+  test('is remembered while keys are only added, but not past its expiry', async () => {
+    publisher.answer = publishing([one, two], { 'cache-control': 'max-age=3600' });
+    await outcome(keys, two);
+    pass(999);
+    expect([await standing(), checks]).toEqual(['accepted', 1]);
+    pass(1);
+    expect(await standing()).toBe('aoat_expired');
+  });
+
+  test.each([
+    ['another token has the keys fetched', () => outcome(keys, two)],
+    ['the keys are due to be fetched', () => pass(300)],
+  ])("is refused after its key's retirement as soon as %s", async (_when, event) => {
+    publisher.answer = publishing([two]);
+    await event();
+    expect(await standing()).toBe('aoat_bad_signature');
+  });
+
+  test('does not stand for another with the same signature', async () => {
+    const other = await sign(one, 'JWT', { exp: now() + 2000 });
+    expect(await standing(other.replace(/[^.]+$/, token.split('.')[2]))).toBe('aoat_bad_signature');
+  });
 });

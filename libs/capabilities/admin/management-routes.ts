@@ -61,7 +61,7 @@ export class ManagementRoutes implements OnModuleInit {
   private async serve(action: Action<unknown>, request: Request, response: Response): Promise<void> {
     setSecurityHeaders(response);
     const operator = await this.authentication.required(request);
-    const body = (await parsedBody(request, response)) ?? {};
+    const body = (await parsedBody(request)) ?? {};
     if (!isMapping(body)) throw invalidRequest('the body must be a JSON object');
     const given = { ...request.query, ...body, ...request.params };
     const isRequest = request.headers[REQUEST_APPROVAL_HEADER] !== undefined;

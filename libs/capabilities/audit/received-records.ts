@@ -9,7 +9,7 @@ import { invalidRequest, parse } from '#protocol/problem';
 import { label } from '#protocol/text';
 import { AuditLog } from './audit-log.js';
 import { Checkpoints } from './checkpoints.js';
-import { INSERT_ROWS, rowOf } from './record-rows.js';
+import { INSERT_ROWS, rowsOf } from './record-rows.js';
 import { TrailStore } from './trail-store.js';
 
 export const shipment = z.object({
@@ -26,8 +26,7 @@ export const shipment = z.object({
 });
 export type Shipment = z.output<typeof shipment>;
 
-/** A name that cannot be indexed is still in the body, and must not hold up the records behind it. */
-const name = label(2048).optional().catch(undefined);
+const name = z.unknown().optional();
 
 const record = z.object({
   id: z.uuid(),
@@ -104,12 +103,11 @@ export class ReceivedRecords {
     const fresh = records.filter(({ seq }) => seq > reached);
     const last = fresh.at(-1);
     if (!last) return { fresh, held: {} };
-    const rows = fresh.map((each) =>
-      rowOf(each, { body: each.body, hash: each.hash }, peer.type === 'resource-server'),
-    );
+    const links = fresh.map((each) => ({ record: each, body: each.body, hash: each.hash }));
+    const rows = rowsOf(links, peer.type === 'resource-server');
     await transaction.query(
       `WITH head AS (UPDATE oaa_audit_received_chains SET seq = $4, hash = $5 WHERE role = $1 AND id = $3) ${INSERT_ROWS}`,
-      [this.role.name, JSON.stringify(rows), chain, last.seq, last.hash],
+      [this.role.name, rows, chain, last.seq, last.hash],
     );
     return { fresh, held: {} };
   }
@@ -165,12 +163,12 @@ export class ReceivedRecords {
 }
 
 function readRecord(body: string): ReceivedRecord {
-  const value = parseStrictJson(Buffer.from(body));
+  const value = parseStrictJson(body);
   const read = parse(record, value);
   if (canonicalJson(value as object) !== body || 'hash' in (value as object) || 'checkpoint' in (value as object)) {
     throw invalidRequest('records: each must be in RFC 8785 form, with no member hash or checkpoint');
   }
-  return { ...read, body, hash: hash(body) };
+  return Object.assign(read, { body, hash: hash(body) });
 }
 
 function notOwn(): Error {

@@ -6,10 +6,10 @@ import { auditShortfall, PEER_PATHS } from '#protocol/peer';
 import type { PeerLink } from '#verifier/peer-link';
 import { type KeptCheckpoint, TrailStore } from './trail-store.js';
 
-const MAX_ITEMS = 200;
+const MAX_ITEMS = 1000;
 
-/** Half the limit on a body. */
-const MAX_BYTES = 512 * 1024;
+/** Under half the limit on a body, since JSON as a string in JSON can be twice as long. */
+const MAX_BYTES = 480 * 1024;
 
 const RETRY_MS = 2000;
 
@@ -73,7 +73,7 @@ export function startShipping({ role, database, server, log, checkpoints }: Ship
     for (const { id, shipped, reached } of await behind(OWN_CHAINS)) {
       if (checkpoints) trail ??= await ownTrail();
       let after = Number(shipped);
-      for await (const links of batches(store.links(id, after, Number(reached)))) {
+      for await (const links of batches(store.links(id, after, Number(reached)), ({ body }) => body)) {
         const last = links.at(-1)?.seq ?? after;
         if (!(await send(id, last, { trail, after, records: links.map(({ body }) => body) }, stopped))) return;
         after = last;
@@ -81,7 +81,7 @@ export function startShipping({ role, database, server, log, checkpoints }: Ship
     }
     for (const { id, shipped, reached } of trails) {
       let after = Number(shipped);
-      for await (const kept of batches(store.checkpoints(id, after, Number(reached)))) {
+      for await (const kept of batches(store.checkpoints(id, after, Number(reached)), JSON.stringify)) {
         const signed = [];
         for (const each of kept) {
           const { claims, signature, jwk } = each;
@@ -112,11 +112,11 @@ const OWN_CHAINS = 'SELECT id, seq AS reached FROM oaa_audit_chains WHERE role =
 const OWN_TRAIL = `SELECT id, (SELECT max(number) FROM oaa_audit_checkpoints WHERE role = $1 AND trail = t.id) AS reached
   FROM oaa_audit_trails t WHERE role = $1 AND issuer = $2 AND is_own`;
 
-async function* batches<Item>(items: AsyncIterable<Item>): AsyncGenerator<Item[]> {
+async function* batches<Item>(items: AsyncIterable<Item>, textOf: (item: Item) => string): AsyncGenerator<Item[]> {
   let batch: Item[] = [];
   let bytes = 0;
   for await (const item of items) {
-    const size = Buffer.byteLength(JSON.stringify(item));
+    const size = Buffer.byteLength(textOf(item));
     if (batch.length === MAX_ITEMS || (batch.length > 0 && bytes + size > MAX_BYTES)) {
       yield batch;
       [batch, bytes] = [[], 0];

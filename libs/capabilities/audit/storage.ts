@@ -6,11 +6,12 @@ export const auditStorage: Storage = {
     sqlMigration(
       'Audit1797724800001',
       `CREATE TABLE oaa_audit_chains (
-         id uuid PRIMARY KEY, role text NOT NULL, issuer text NOT NULL, seq bigint NOT NULL, hash text NOT NULL);
+         id uuid PRIMARY KEY, role text NOT NULL, issuer text NOT NULL, seq bigint NOT NULL, hash text NOT NULL,
+         kept_until timestamptz);
        CREATE TABLE oaa_audit_records (
          chain uuid, seq bigint, id uuid NOT NULL, role text NOT NULL, time timestamptz NOT NULL,
-         type text NOT NULL, outcome text NOT NULL, user_id text, agent text, grant_id text,
-         resource text, layer smallint,
+         type text COLLATE "C" NOT NULL, outcome text NOT NULL, user_id text, agent text, grant_id text,
+         resource text, layer smallint, is_emergency boolean NOT NULL DEFAULT false,
          body text NOT NULL, hash text NOT NULL,
          PRIMARY KEY (role, chain, seq), UNIQUE (role, id));
        CREATE TABLE oaa_audit_shipments (chain uuid PRIMARY KEY, seq bigint NOT NULL);
@@ -19,7 +20,10 @@ export const auditStorage: Storage = {
        CREATE INDEX ON oaa_audit_records (role, user_id, time) WHERE user_id IS NOT NULL;
        CREATE INDEX ON oaa_audit_records (role, agent, time) WHERE agent IS NOT NULL;
        CREATE INDEX ON oaa_audit_records (role, grant_id, time) WHERE grant_id IS NOT NULL;
-       CREATE INDEX ON oaa_audit_records (role, resource, time) WHERE resource IS NOT NULL`,
+       CREATE INDEX ON oaa_audit_records (role, resource, time) WHERE resource IS NOT NULL;
+       CREATE INDEX ON oaa_audit_records (role, time) WHERE outcome = 'failure';
+       CREATE INDEX ON oaa_audit_records (role, layer, time) WHERE layer IS NOT NULL;
+       CREATE INDEX ON oaa_audit_records (role, time) WHERE is_emergency`,
     ),
     sqlMigration(
       'AuditTrails1797724800011',

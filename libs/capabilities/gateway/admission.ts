@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Injectable, Optional } from '@nestjs/common';
-import type { Request, Response } from 'express';
 import { Role } from '#config/role';
 import { readBody } from '#infrastructure/http/body';
 import { setSecurityHeaders } from '#infrastructure/http/security-headers';
@@ -56,9 +55,13 @@ export class Admission {
     read: (call: IncomingCall) => Promise<T>,
   ): Promise<[Exchange, T]> {
     setSecurityHeaders(response);
-    const call = await callOf(request, response);
+    const call = await callOf(request);
     let intent: T | undefined;
-    const caller = await this.checks.verify(call, async () => (intent = await read(call)).operation, response);
+    const { verified: caller, standing } = await this.checks.verify(
+      call,
+      async () => (intent = await read(call)).operation,
+      response,
+    );
     if (!intent) throw new Error('a call passed without being read');
     const exchange: Exchange = {
       call,
@@ -66,7 +69,7 @@ export class Admission {
       identity: identityHeaders(caller),
       response,
       refund: () => ('refund' in caller ? caller.refund() : Promise.resolve()),
-      watch: (isListening, end) => this.watch(() => this.checks.standingOf(caller), response, isListening, end),
+      watch: (isListening, end) => this.watch(standing, response, isListening, end),
     };
     return [exchange, intent];
   }
@@ -84,7 +87,7 @@ export class Admission {
     const original = { method, path: splitTarget(target).path, url: new URL(this.role.issuer).origin + target };
     let asked: { call: IncomingCall; intent: T } | undefined;
     const describe = async (): Promise<Operation> => {
-      const call = await callOf(request, response);
+      const call = await callOf(request);
       asked = { call, intent: await read(call) };
       return asked.intent.operation;
     };
@@ -116,8 +119,8 @@ export class Admission {
   }
 }
 
-async function callOf(request: Incoming, response: ServerResponse): Promise<IncomingCall> {
-  const body = await readBody(request as Request, response as Response);
+async function callOf(request: Incoming): Promise<IncomingCall> {
+  const body = await readBody(request);
   if (!body) throw new Error('a body parser ran ahead of the five layers, so the body cannot be checked');
   const { method = '', url = '', originalUrl: target = url, headers } = request;
   return { method, target, headers, body };

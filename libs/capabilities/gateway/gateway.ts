@@ -1,12 +1,13 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { nearest } from '#config/binding/suggestions';
 import { Role } from '#config/role';
 import { namesUpstream } from '#config/schema/capabilities/gateway';
 import { StartupError } from '#config/startup-error';
 import { Edge } from '#infrastructure/edge/edge';
-import { answerProblem } from '#infrastructure/edge/turn-away';
+import { answerProblem, turnAway } from '#infrastructure/edge/turn-away';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
+import { Problem } from '#protocol/problem';
 import { splitTarget } from '#verifier/call';
 import { Operations } from '../workload-identity/verifying/operations.js';
 import { ApiGateway } from './http/api-gateway.js';
@@ -29,6 +30,10 @@ export class Gateway implements OnModuleInit {
     edge.use((request, response, next) => {
       if (!this.take(request, response)) next();
     });
+    const serve: RequestListener = (request, response) => {
+      if (!this.take(request, response)) turnAway(response, new Problem(404, 'not_found', 'there is no such route'));
+    };
+    edge.bypassExpress((route) => (api.serves(route) || mcp.serves(route) ? serve : undefined));
   }
 
   /** The wait for an MCP server comes before the role calls its peers, who could not yet fetch its keys. */

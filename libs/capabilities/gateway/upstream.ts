@@ -30,6 +30,8 @@ export interface UpstreamRequest {
 /** A server that is reached over HTTP, on connections that are kept open. */
 export class Upstream {
   readonly url: URL;
+  /** With no slash at its end. */
+  readonly basePath: string;
   private readonly transport: typeof http | typeof https;
   private readonly agent: http.Agent;
   private readonly address: RequestOptions;
@@ -41,10 +43,10 @@ export class Upstream {
     private readonly timeoutSeconds: number,
   ) {
     this.url = new URL(url);
+    this.basePath = this.url.pathname.replace(/\/$/, '');
     this.transport = this.url.protocol === 'https:' ? https : http;
     this.agent = new this.transport.Agent({ keepAlive: true, timeout: IDLE_SOCKET_MS });
-    const { protocol, hostname, port } = urlToHttpOptions(this.url);
-    this.address = { protocol, hostname, port, agent: this.agent };
+    this.address = urlToHttpOptions(this.url);
     this.credentials = Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]));
   }
 
@@ -52,12 +54,10 @@ export class Upstream {
   async relay(exchange: Passage, request: UpstreamRequest): Promise<void> {
     const { response } = exchange;
     if (response.closed) return exchange.refund();
-    const outgoing = this.transport.request({
-      ...this.address,
-      method: request.method,
-      path: request.target,
-      headers: this.headersOf(exchange, request),
-    });
+    const { protocol, hostname, port } = this.address;
+    const { method, target: path } = request;
+    const headers = this.headersOf(exchange, request);
+    const outgoing = this.transport.request({ protocol, hostname, port, agent: this.agent, method, path, headers });
     const state = { connected: false };
     try {
       await new Promise<void>((resolve, reject) => {
@@ -99,16 +99,20 @@ export class Upstream {
   }
 
   private headersOf({ identity, call, response }: Passage, { headers, body }: UpstreamRequest): OutgoingHttpHeaders {
-    const all: OutgoingHttpHeaders = {
-      traceparent: call.headers.traceparent,
-      tracestate: call.headers.tracestate,
-      ...headers,
+    const { traceparent, tracestate } = call.headers;
+    const ours = {
       'x-request-id': response.getHeader('x-request-id'),
       'content-length': body === undefined ? undefined : Buffer.byteLength(body),
-      ...this.credentials,
-      ...identity,
     };
-    return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
+    const all: OutgoingHttpHeaders = {};
+    const sources: OutgoingHttpHeaders[] = [{ traceparent, tracestate }, headers, ours, this.credentials, identity];
+    for (const source of sources) {
+      for (const name in source) {
+        if (source[name] !== undefined) all[name] = source[name];
+        else if (name in all) Reflect.deleteProperty(all, name);
+      }
+    }
+    return all;
   }
 
   private async pass(answer: IncomingMessage, { response }: Passage, request: UpstreamRequest): Promise<void> {
@@ -120,7 +124,8 @@ export class Upstream {
     const own = await request.inspect(answer);
     if (response.headersSent || answer.destroyed) return;
     const ofThisHop = answer.headers.connection?.toLowerCase().split(/\s*,\s*/) ?? [];
-    for (const [name, value] of Object.entries(answer.headers)) {
+    for (const name in answer.headers) {
+      const value = answer.headers[name];
       if (value === undefined || WITHHELD.test(name) || ofThisHop.includes(name) || response.hasHeader(name)) continue;
       response.setHeader(name, value);
     }

@@ -1,7 +1,7 @@
 import { errors, type KoaContextWithOIDC, type Provider } from 'oidc-provider';
 import { asSentence, titleFor, toProblem } from '#infrastructure/http/problem.filter';
 import type { Pages } from '#infrastructure/http/pages';
-import type { Log } from '#infrastructure/monitoring/log';
+import { type Log, logFor } from '#infrastructure/monitoring/log';
 import { Problem } from '#protocol/problem';
 
 interface OAuthError {
@@ -66,7 +66,7 @@ export function explainErrors(provider: Provider, log: Log): void {
 
   provider.on('server_error', (ctx, error) => {
     const { status, message } = toProblem(error);
-    log[status === 503 ? 'warn' : 'error']({ err: error, route: ctx.oidc.route }, message);
+    logFor(ctx.res, log)[status === 503 ? 'warn' : 'error']({ err: error, route: ctx.oidc.route }, message);
     if (status !== 503 || ctx.status !== 500) return;
     ctx.status = 503;
     if (typeof ctx.body === 'object') ctx.body = { error: 'temporarily_unavailable', error_description: message };

@@ -22,6 +22,7 @@ export interface StoredPolicy {
   readonly moduleHash: string;
   readonly data: object;
   readonly bounded: boolean;
+  readonly reads?: readonly string[];
   /** Present for a proposal or a template. */
   readonly alternatives?: readonly Alternative[];
 }

@@ -51,6 +51,7 @@ export const workloadIdentityStorage: Storage = {
        CREATE INDEX ON oaa_used_proofs (expires_at);
        CREATE TABLE oaa_grant_usage (
          role text, grant_id text, uses bigint NOT NULL, amount numeric NOT NULL, expires_at timestamptz NOT NULL,
+         max_uses bigint CHECK (uses <= max_uses), max_amount numeric CHECK (amount <= max_amount),
          PRIMARY KEY (role, grant_id));
        CREATE INDEX ON oaa_grant_usage (expires_at)`,
     ),

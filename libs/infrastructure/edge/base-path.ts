@@ -1,4 +1,4 @@
-import type { RequestHandler } from 'express';
+import type { IncomingMessage } from 'node:http';
 import { splitTarget } from '#verifier/call';
 import type { RouteTable } from '../http/route-table.js';
 
@@ -9,11 +9,15 @@ const AHEAD_OF_PATH = /^\/\.well-known\/(oauth-authorization-server|openid-confi
  * For an issuer with a path. Routes match `url`, which loses that path, and proofs are held to `originalUrl`, which has
  * it. So a proxy may pass the path on or take it off.
  */
-export function underBasePath(base: string, routes: RouteTable, embedded: boolean): RequestHandler {
+export function underBasePath(
+  base: string,
+  routes: RouteTable,
+  embedded: boolean,
+): (request: IncomingMessage & { originalUrl?: string }) => void {
   const within = (url: string): string | undefined =>
     `${splitTarget(url).path}/`.startsWith(`${base}/`) ? url.slice(base.length) : undefined;
-  return (request, _response, next) => {
-    const { method, url } = request;
+  return (request) => {
+    const { method = '', url = '' } = request;
     const [wellKnown = ''] = AHEAD_OF_PATH.exec(url) ?? [];
     const rest = within(url.slice(wellKnown.length));
     const local = rest === undefined ? url : (wellKnown + rest).replace(/^\/?/, '/');
@@ -23,6 +27,5 @@ export function underBasePath(base: string, routes: RouteTable, embedded: boolea
       request.url = local;
       request.originalUrl = base + local;
     }
-    next();
   };
 }

@@ -1,5 +1,5 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import cors from 'cors';
-import type { Request, Response } from 'express';
 import type { Role } from '#config/role';
 import { Problem } from '#protocol/problem';
 import type { Route } from '../http/route-table.js';
@@ -23,15 +23,21 @@ function matches(pattern: string, origin: string): boolean {
 }
 
 /** For a preflight, the method that it asks about. */
-export function preflightMethod({ method, headers }: Request): string | undefined {
+export function preflightMethod({ method, headers }: IncomingMessage): string | undefined {
   return method === 'OPTIONS' && headers.origin ? headers['access-control-request-method'] : undefined;
 }
 
 /** Answers a preflight, or sets the CORS headers and goes on. oidc-provider stands back once it finds these set. */
-export function crossOrigin(role: Role, route: Route, request: Request, response: Response, next: () => void): void {
+export function crossOrigin(
+  role: Role,
+  route: Route,
+  request: IncomingMessage,
+  response: ServerResponse,
+  next: () => void,
+): void {
   const { enabled, allowedOrigins, allowCredentials } = role.security.cors;
   const { origin } = request.headers;
-  if (enabled || servesAnyClient(role, route)) response.vary('Origin');
+  if (enabled || servesAnyClient(role, route)) response.appendHeader('Vary', 'Origin');
   const isListed = origin !== undefined && originAllowed(role, origin);
   if (origin && (isListed || servesAnyClient(role, route))) {
     const isOpen = !isListed || allowedOrigins.includes('*');

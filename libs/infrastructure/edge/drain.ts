@@ -8,7 +8,7 @@ export async function drain(listeners: readonly Listener[], timing: Server['drai
   await sleep(timing.delaySeconds * 1000);
   const deadline = Date.now() + timing.graceSeconds * 1000;
   const finishUnderWay = async (): Promise<void> => {
-    const responses = listeners.flatMap(({ underWay }) => [...underWay]);
+    const responses = listeners.flatMap(({ underWay }) => underWay);
     while (responses.some(({ closed }) => !closed) && Date.now() < deadline) await sleep(10);
   };
   // Every port stays open at first, since a request at one role may yet call another.

@@ -15,7 +15,11 @@ const KEEP_ALIVE = { keepAliveTimeout: 65_000 };
 
 /** A role's port. It is taken first, so that a clash is reported at once, and answers 503 until there is an app. */
 export class Listener {
-  readonly underWay = new Set<ServerResponse>();
+  /**
+   * Each connection's latest answer, which is the last of its answers to end. A set of answers would be rehashed all the
+   * time, and V8's cast-off tables would keep every request alive until a full collection.
+   */
+  private readonly answers = new Map<Socket, ServerResponse | undefined>();
   private readonly servers: Server[] = [];
   private readonly sockets = new Set<Socket>();
   private readonly closing: Promise<unknown>[] = [];
@@ -41,6 +45,10 @@ export class Listener {
     }
   }
 
+  get underWay(): ServerResponse[] {
+    return [...this.answers.values()].filter((response) => response !== undefined);
+  }
+
   serve(handler: RequestListener): void {
     this.handler = handler;
   }
@@ -61,6 +69,14 @@ export class Listener {
     await Promise.all(this.closing);
   }
 
+  private follow(socket: Socket, response: ServerResponse): void {
+    if (!this.answers.has(socket)) socket.once('close', () => this.answers.delete(socket));
+    this.answers.set(socket, response);
+    response.on('close', () => {
+      if (this.answers.get(socket) === response) this.answers.set(socket, undefined);
+    });
+  }
+
   private async listen(port: number, host: string | undefined): Promise<void> {
     const server = this.tls ? createSecureServer({ ...KEEP_ALIVE, ...this.tls }) : createServer(KEEP_ALIVE);
     server.on('connection', (socket: Socket) =>
@@ -70,7 +86,7 @@ export class Listener {
     // next read, with no answer. Looking at the certificate clears the queue.
     if (this.tls?.requestCert) server.on('secureConnection', (socket: TLSSocket) => socket.getPeerCertificate());
     server.on('request', (request, response: ServerResponse) => {
-      this.underWay.add(response.once('close', () => this.underWay.delete(response)));
+      this.follow(request.socket, response);
       if (!this.keepsAlive) response.setHeader('Connection', 'close');
       this.handler(request, response);
     });

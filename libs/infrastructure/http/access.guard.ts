@@ -35,7 +35,7 @@ export class AccessGuard implements CanActivate {
     if (!isHosts) setSecurityHeaders(response);
     if (!kinds.includes('anyone') && !kinds.includes('browser')) await this.identify(kinds, request, context);
     // For a workload the five layers have already parsed the arguments, and those are what the handler must get.
-    if (!isHosts && !kinds.includes('workload')) request.body = await parsedBody(request, response);
+    if (!isHosts && !kinds.includes('workload')) request.body = await parsedBody(request);
     if (kinds.includes('browser') || kinds.includes('user')) this.browser.protectForms(request, response);
     return true;
   }

@@ -1,52 +1,35 @@
-import { promisify } from 'node:util';
-import express, { type Request, type RequestHandler, type Response } from 'express';
-import { invalidRequest, Problem } from '#protocol/problem';
-import { bodyOf, bodyTooLarge, MAX_BODY_BYTES } from '#verifier/arguments';
+import type { IncomingMessage } from 'node:http';
+import { finished } from 'node:stream/promises';
+import type { Request, RequestHandler } from 'express';
+import { bodyOf } from '#verifier/arguments';
+import { readBytes } from '#verifier/body';
 import { hasProof } from '#verifier/credentials';
 import type { RouteTable } from './route-table.js';
 
-const readRaw = promisify(express.raw({ type: () => true, limit: MAX_BODY_BYTES, inflate: false }));
-const bodies = new WeakMap<Request, Promise<Buffer | undefined>>();
+const BODY = Symbol('body');
 
 /** The exact bytes, which a proof's `bsh` is over; nothing if the host app's parser has already taken them. */
-export function readBody(request: Request, response: Response): Promise<Buffer | undefined> {
-  const reading = bodies.get(request) ?? read(request, response);
-  bodies.set(request, reading);
-  return reading;
+export function readBody(request: IncomingMessage & { [BODY]?: Promise<Buffer> }): Promise<Buffer> | undefined {
+  return (request[BODY] ??= request.readableDidRead ? undefined : readBytes(request));
 }
 
-async function read(request: Request, response: Response): Promise<Buffer | undefined> {
-  if (request.readableDidRead) return undefined;
-  try {
-    await readRaw(request, response);
-  } catch (error) {
-    const { status } = error as { status?: number };
-    if (status === 413) throw bodyTooLarge();
-    if (status === 415) throw new Problem(415, 'unsupported_media_type', 'a compressed body is not taken');
-    throw invalidRequest('the body could not be read');
-  }
-  const bytes: unknown = request.body;
-  request.body = undefined;
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.alloc(0);
-}
-
-export async function parsedBody(request: Request, response: Response): Promise<unknown> {
-  const body = await readBody(request, response);
+export async function parsedBody(request: Request): Promise<unknown> {
+  const body = await readBody(request);
   return body ? bodyOf({ headers: request.headers, body }) : request.body;
 }
 
 /** In a host app, gets to the body of a call to an agent's route before the app's own parser does. */
 export function keepCallBodies(routes: RouteTable): RequestHandler {
-  return (request, response, next) => {
+  return (request, _response, next) => {
     if (!hasProof(request) && !routes.match(request.method, request.path)?.access.includes('workload')) {
       next();
       return;
     }
-    // A fault in the body is reported later, by the route's guard.
-    void parsedBody(request, response)
+    // A fault in the body is reported later, by the route's guard. The app's parser skips only a body that has ended.
+    void parsedBody(request)
       .then(
         (body) => (request.body = body),
-        () => undefined,
+        () => finished(request.resume()).catch(() => undefined),
       )
       .finally(next);
   };

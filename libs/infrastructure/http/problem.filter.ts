@@ -3,7 +3,7 @@ import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, Inject 
 import type { Request, Response } from 'express';
 import { Problem, unavailable } from '#protocol/problem';
 import { isDatabaseOutage } from '../database/outage.js';
-import { LOG, type Log } from '../monitoring/log.js';
+import { LOG, type Log, logFor } from '../monitoring/log.js';
 import { Pages } from './pages.js';
 import { setSecurityHeaders } from './security-headers.js';
 
@@ -50,7 +50,7 @@ export class ProblemFilter implements ExceptionFilter {
     const response = host.switchToHttp().getResponse<Response>();
     const { status, code, message: detail, members, headers, cause } = toProblem(error);
     if (status >= 500 && cause !== undefined) {
-      this.log[status === 503 ? 'warn' : 'error']({ err: cause }, detail);
+      logFor(response, this.log)[status === 503 ? 'warn' : 'error']({ err: cause }, detail);
     }
     if (response.headersSent) {
       response.destroy();

@@ -3,7 +3,7 @@ import { Injectable, type OnApplicationBootstrap, RequestMethod, type Type } fro
 import { METHOD_METADATA, PATH_METADATA } from '@nestjs/common/constants.js';
 import { ApplicationConfig, DiscoveryService, MetadataScanner, Reflector } from '@nestjs/core';
 import type { RequestHandler } from 'express';
-import { match } from 'path-to-regexp';
+import { pathToRegexp } from 'path-to-regexp';
 import { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
 import { ACCESS, Authenticators, type CallerKind } from './access.js';
@@ -35,7 +35,7 @@ const nameOf = ({ method, path }: Pick<Route, 'method' | 'path'>): string => `${
 export class RouteTable implements OnApplicationBootstrap {
   private readonly ours: Route[] = [];
   private readonly apps: Route[] = [];
-  private matchers: { route: Route; matches: (path: string) => unknown }[] = [];
+  private matchers: { route: Route; pattern: RegExp }[] = [];
 
   constructor(
     private readonly role: Role,
@@ -59,7 +59,9 @@ export class RouteTable implements OnApplicationBootstrap {
   /** The route that would serve a request; nothing for an unknown path, or until the role has started. */
   match(method: string, path: string): Route | undefined {
     const served = method === 'HEAD' ? 'GET' : method;
-    return this.matchers.find(({ route, matches }) => [served, 'ALL'].includes(route.method) && matches(path))?.route;
+    return this.matchers.find(
+      ({ route, pattern }) => (route.method === served || route.method === 'ALL') && pattern.test(path),
+    )?.route;
   }
 
   /** Settles where our controllers' routes are. It runs just before Nest reads them, and may give middleware to go before them. */
@@ -120,7 +122,7 @@ export class RouteTable implements OnApplicationBootstrap {
     declared.sort((a, b) => Number(/[:*]/.test(a.path)) - Number(/[:*]/.test(b.path)));
     this.matchers = declared.map((route) => ({
       route,
-      matches: match(route.path.replace(/\*$/, '*rest'), { decode: false }),
+      pattern: pathToRegexp(route.path.replace(/\*$/, '*rest')).regexp,
     }));
   }
 

@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import type { ServerResponse } from 'node:http';
 import { destination, type Logger, pino } from 'pino';
 import type { Config } from '#config/load';
 
@@ -11,8 +11,16 @@ export interface RequestIds {
   readonly traceId?: string;
 }
 
-/** What is run in here has its ids on every line that it logs. */
-export const requestScope = new AsyncLocalStorage<RequestIds>();
+// Not an AsyncLocalStorage: before Node 24, using one slows every promise in the process, a host app's too.
+export const REQUEST_IDS = Symbol('request ids');
+
+export type Observed = ServerResponse & { [REQUEST_IDS]?: RequestIds };
+
+/** For a line about the request that this response answers. */
+export function logFor(response: Observed, log: Log): Log {
+  const ids = response[REQUEST_IDS];
+  return ids ? log.child(ids) : log;
+}
 
 /** JSON lines on standard error. A child that names a role also gets that role's instance id. */
 export function createLog({ logging }: Config['monitoring'], roles: Config['roles'] = []): Log {
@@ -20,10 +28,8 @@ export function createLog({ logging }: Config['monitoring'], roles: Config['role
     {
       level: logging.level,
       base: undefined,
-      timestamp: pino.stdTimeFunctions.isoTime,
+      timestamp: timeMember,
       formatters: { level: (level) => ({ level }) },
-      // A copy, since pino merges each line's members into it.
-      mixin: () => ({ ...requestScope.getStore() }),
       onChild: (child) => {
         const { role, instanceId } = child.bindings();
         if (!instanceId) child.setBindings({ instanceId: roles.find(({ name }) => name === role)?.instanceId });
@@ -32,6 +38,15 @@ export function createLog({ logging }: Config['monitoring'], roles: Config['role
     },
     destination({ dest: 2, sync: true }),
   );
+}
+
+let latest = { at: 0, member: '' };
+
+/** Writing out a time costs more than the rest of a line, and a busy server has many lines in each millisecond. */
+function timeMember(): string {
+  const at = Date.now();
+  if (at !== latest.at) latest = { at, member: `,"time":"${new Date(at).toISOString()}"` };
+  return latest.member;
 }
 
 /** Only these members: errors of drivers and HTTP clients carry query parameters, headers and bodies in the others. */

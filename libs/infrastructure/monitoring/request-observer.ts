@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
-import type { Request, Response } from 'express';
 import { PEER_PATHS } from '#protocol/peer';
 import type { Route } from '../http/route-table.js';
-import { LOG, type Log, type RequestIds, requestScope } from './log.js';
+import { LOG, type Log, type Observed, REQUEST_IDS } from './log.js';
 import { Metrics } from './metrics.js';
 import { PROBE_PATHS } from './probes.controller.js';
 import type { Tracing } from './tracing.js';
@@ -27,7 +27,13 @@ export class RequestObserver {
     @Inject(TRACING) private readonly tracing: Tracing | null,
   ) {}
 
-  observe(request: Request, response: Response, matched: Route | undefined, address: string, serve: () => void): void {
+  observe(
+    request: IncomingMessage,
+    response: Observed,
+    matched: Route | undefined,
+    address: string,
+    serve: () => void,
+  ): void {
     const began = performance.now();
     const given = request.headers['x-request-id'];
     const requestId = typeof given === 'string' && REQUEST_ID.test(given) ? given : randomUUID();
@@ -36,19 +42,23 @@ export class RequestObserver {
     // Only the pattern is ever recorded: a path may hold an interaction's id, and a query a code.
     const route = matched?.path ?? 'unmatched';
     const isRoutine = ROUTINE.has(route);
-    const { method } = request;
-    const run = (ids: RequestIds): void => {
-      response.once('close', () => {
+    const { method = '' } = request;
+    const run = (traceId?: string): void => {
+      response[REQUEST_IDS] = { requestId, traceId };
+      response.on('close', () => {
         const ms = performance.now() - began;
         const status = response.headersSent ? response.statusCode : ABANDONED;
         this.metrics.countRequest(method, route, status, ms / 1000);
         // What was served without being declared is the app's own, and the app has its own log.
         const level = isRoutine || (!matched?.access.length && status !== 404) ? 'debug' : 'info';
-        this.log[level]({ ...ids, method, route, status, ms: Math.round(ms * 10) / 10, address }, 'request');
+        this.log[level](
+          { requestId, traceId, method, route, status, ms: Math.round(ms * 10) / 10, address },
+          'request',
+        );
       });
-      requestScope.run(ids, serve);
+      serve();
     };
-    if (!this.tracing || isRoutine) run({ requestId });
-    else this.tracing.span(request, response, route, requestId, (traceId) => run({ requestId, traceId }));
+    if (!this.tracing || isRoutine) run();
+    else this.tracing.span(request, response, route, requestId, run);
   }
 }

@@ -12,10 +12,11 @@ export function pinned(keys: KeySource, role: Role, peer: Peer): KeySource {
   );
   if (pins.length === 0) return keys;
   const accepted = pins.map(([name, { algorithm = '', keyId = name }]) => `${algorithm} (${keyId})`).join(' or ');
-  return (header, doubted) =>
+  const narrowed: KeySource = (header, doubted) =>
     pins.some(([, { algorithm }]) => algorithm === header.alg)
       ? keys(header, doubted)
       : Promise.reject(new TokenError('bad_signature', `a token of ${peer.issuer} must be signed with ${accepted}`));
+  return Object.assign(narrowed, { history: keys.history });
 }
 
 /** The names of those that apply to no peer. */

@@ -14,7 +14,11 @@ export interface Authorization extends Aoat {
 
 /** Layer 3: a person approved a grant for this resource, and neither it nor any that it came from has ended. */
 export class AuthorizationLayer {
-  private readonly cache = new TokenCache<Authorization>('aoat');
+  readonly tokens = new TokenCache<Authorization>(
+    'aoat',
+    (token, now) => this.verify(token, now),
+    () => this.keys,
+  );
 
   constructor(
     private readonly resource: string,
@@ -26,7 +30,7 @@ export class AuthorizationLayer {
   async check(call: IncomingCall, now: number): Promise<Authorization> {
     const token = presentedAoat(call);
     if (!token) throw Refusal.of('aoat_missing', 'there is no Bearer token, or no Agent-Authorization beside a WPT');
-    const aoat = await this.cache.verify(token, now, () => this.verify(token, now));
+    const aoat = await this.tokens.claimsOf(token, now);
     if (this.feed.isRevoked(aoat.agent_identity.id)) throw Refusal.of('aoat_revoked', 'the grant has been revoked');
     if (aoat.ancestorIds.some((id) => this.feed.isRevoked(id))) {
       throw Refusal.of('aoat_revoked', 'a grant that this one was delegated from has been revoked');

@@ -35,7 +35,11 @@ function typeOf(token: string): unknown {
 
 /** Layers 2 to 4 for an ordinary OAuth client. It has no workload, and without DPoP no proof either. */
 export class OAuthClientLayers {
-  private readonly cache = new TokenCache<ClientToken>('token');
+  private readonly tokens = new TokenCache<ClientToken>(
+    'token',
+    (token, now) => verifyJwt(token, CLIENT_TOKEN, ({ iss }) => (iss === this.issuer ? this.keys : undefined), now),
+    () => this.keys,
+  );
 
   constructor(
     private readonly resource: string,
@@ -65,9 +69,7 @@ export class OAuthClientLayers {
 
   /** Layer 3. */
   async authorization({ token }: ClientCredentials, now: number): Promise<ClientToken> {
-    const claims = await this.cache.verify(token, now, () =>
-      verifyJwt(token, CLIENT_TOKEN, ({ iss }) => (iss === this.issuer ? this.keys : undefined), now),
-    );
+    const claims = await this.tokens.claimsOf(token, now);
     if (claims.aud !== this.resource) {
       throw Refusal.of('token_wrong_audience', `the access token is not for ${this.resource}`);
     }

@@ -10,7 +10,7 @@ import { type IncomingCall, type Operation, splitTarget, type VerifiedCaller } f
 import type { Feed } from '../feed.js';
 import type { Authority, Findings } from '../findings.js';
 import { scopesAllowing } from '../offer.js';
-import type { EnforcedPolicy, Policies } from '../policies.js';
+import { delegatorsAmong, type EnforcedPolicy, type Policies } from '../policies.js';
 
 export interface PolicyQuestion {
   readonly call: IncomingCall;
@@ -49,7 +49,7 @@ export class PolicyLayer {
     ) {
       throw Refusal.of('policy_mismatch', "the token's delegation chain is not the grant's");
     }
-    const frozen = this.feed.freezeOn(ancestors.flatMap(({ agent }) => agent ?? []));
+    const frozen = this.feed.freezeOn(delegatorsAmong(ancestors));
     if (frozen) throw frozen;
 
     const { acr, amr, auth_time: authTime, sign_in_method: method } = authority.signIn;
@@ -65,20 +65,24 @@ export class PolicyLayer {
       request: { method: call.method, path: splitTarget(call.target).path },
       timestamp: now,
     };
-    const require = async (policy: EnforcedPolicy, code: RefusalCode, whose: string): Promise<Decision['rules']> => {
-      const { allowed, reason, rules } = await this.evaluator.evaluate(policy, input, caller.grant.id);
-      if (!allowed) throw Refusal.of(code, `${whose} does not allow this ${name} call${reason ? `: ${reason}` : ''}`);
-      return rules;
-    };
-    const matched = [countable(await require(own, 'policy_denied', 'the approved policy'), authority.limits)];
+    const decide = (policy: EnforcedPolicy): Decision | Promise<Decision> =>
+      this.evaluator.evaluate(policy, input, caller.grant.id);
+    const denial = ({ reason }: Decision, code: RefusalCode, whose: string): Refusal =>
+      Refusal.of(code, `${whose} does not allow this ${name} call${reason ? `: ${reason}` : ''}`);
+
+    const decision = await decide(own);
+    if (!decision.allowed) throw denial(decision, 'policy_denied', 'the approved policy');
+    const matched = [countable(decision, authority.limits)];
     for (const ancestor of ancestors) {
-      const rules = await require(ancestor, 'policy_denied', 'the policy that this one was delegated from');
-      matched.push(countable(rules, ancestor.limits));
+      const decision = await decide(ancestor);
+      if (!decision.allowed) throw denial(decision, 'policy_denied', 'the policy that this one was delegated from');
+      matched.push(countable(decision, ancestor.limits));
     }
     const { enforced, lifted, shadows } = this.feed.operatorPolicies();
     found.lifted = lifted;
     for (const policy of enforced) {
-      await require(policy, 'operator_policy_denied', `the operator policy "${policy.id}"`);
+      const decision = await decide(policy);
+      if (!decision.allowed) throw denial(decision, 'operator_policy_denied', `the operator policy "${policy.id}"`);
     }
     found.ancestors = ancestors;
     found.matched = matched;
@@ -97,7 +101,7 @@ export class PolicyLayer {
 }
 
 /** The rules that a call may be counted against, in the policy's order. */
-function countable(rules: Decision['rules'], limits: Limits): number[] {
+function countable({ rules }: Decision, limits: Limits): number[] {
   if (limits.max_uses_per_rule === undefined) return [];
   if (rules?.length) return rules.toSorted((a, b) => a - b);
   throw Refusal.of(

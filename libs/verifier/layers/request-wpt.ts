@@ -1,5 +1,5 @@
 import { hash } from '#protocol/hash';
-import { orFail, verifyJwt } from '#protocol/jwt';
+import { orFail, verifyJwtUnder } from '#protocol/jwt';
 import { AOAT_HEADER, type ProofLayout, TXN_TOKEN_HEADER } from '#protocol/proof-layout';
 import { Refusal } from '#protocol/refusal';
 import { quote } from '#protocol/text';
@@ -10,9 +10,8 @@ import { headerOf, type IncomingCall, splitTarget } from '../call.js';
 import { fieldsOf, presentedAoat } from '../credentials.js';
 
 export async function verifyWpt(token: string, wit: Wit, now: number): Promise<Wpt> {
-  const proof = await orFail(
-    verifyJwt(token, WPT, () => wit.cnf.jwk.keys, now),
-    ({ fault, message }) => Refusal.of(fault === 'untrusted_issuer' ? 'wpt_bad_signature' : `wpt_${fault}`, message),
+  const proof = await orFail(verifyJwtUnder(token, WPT, wit.cnf.jwk.publicKey, now), ({ fault, message }) =>
+    Refusal.of(fault === 'untrusted_issuer' ? 'wpt_bad_signature' : `wpt_${fault}`, message),
   );
   if (proof.exp > now + WPT_MAX_LIFETIME + CLOCK_SKEW) {
     throw Refusal.of('wpt_too_long_lived', `the proof's exp may be at most ${WPT_MAX_LIFETIME} seconds ahead`);
@@ -21,15 +20,20 @@ export async function verifyWpt(token: string, wit: Wit, now: number): Promise<W
 }
 
 /** The proof was made for the tokens that came with it. */
-export function checkTokens(call: IncomingCall, proof: Wpt, layout: ProofLayout): void {
-  if (proof.wth !== hash(headerOf(call, WIT_HEADER) ?? '')) {
+export function checkTokens(
+  call: IncomingCall,
+  proof: Wpt,
+  layout: ProofLayout,
+  hashOf: (token: string) => string,
+): void {
+  if (proof.wth !== hashOf(headerOf(call, WIT_HEADER) ?? '')) {
     throw Refusal.of('wpt_wrong_wit', "the proof's wth must be the hash of the workload identity token");
   }
   // A call with no access token has none to bind, and layer 3 refuses it.
   const aoat = presentedAoat(call);
   const [claim, given] =
     layout === 'wpt-scheme' ? [`oth.${AOAT_HEADER}`, proof.oth?.[AOAT_HEADER]] : ['ath', proof.ath];
-  if (aoat !== undefined && given !== hash(aoat)) {
+  if (aoat !== undefined && given !== hashOf(aoat)) {
     throw Refusal.of('wpt_wrong_aoat', `the proof's ${claim} must be the hash of the authorization token`);
   }
   const transaction = headerOf(call, TXN_TOKEN_HEADER);

@@ -1,3 +1,4 @@
+import { hash } from '#protocol/hash';
 import { Refusal } from '#protocol/refusal';
 import type { Wit } from '#protocol/wit';
 import type { Wpt } from '#protocol/wpt';
@@ -11,10 +12,14 @@ export type CheckedProof = Pick<Wpt, 'jti' | 'exp'>;
 
 /** Layer 2: the workload's key signed this very request. That the proof is new is settled last, by the store. */
 export class RequestLayer {
-  /** @param origin comes from configuration, so that no `Host` header can make another server's proof fit */
+  /**
+   * @param origin comes from configuration, so that no `Host` header can make another server's proof fit
+   * @param hashOf gives H of a token, which it may have worked out before
+   */
   constructor(
     private readonly origin: string,
     private readonly allowUnboundProofs: boolean,
+    private readonly hashOf: (token: string) => string = hash,
   ) {}
 
   async check(call: IncomingCall, wit: Wit, now: number): Promise<CheckedProof> {
@@ -30,7 +35,7 @@ export class RequestLayer {
       );
     }
     const proof = await verifyWpt(presented.token, wit, now);
-    checkTokens(call, proof, presented.layout);
+    checkTokens(call, proof, presented.layout, this.hashOf);
     checkBinding(call, proof, this.origin, this.allowUnboundProofs);
     return proof;
   }

@@ -42,8 +42,6 @@ export interface Selection extends z.output<z.ZodObject<typeof filters & typeof 
 /** PostgreSQL refuses JSON that holds a NUL or half a surrogate pair, and one such record must not fail a whole query. */
 export const DETAILS = String.raw`(regexp_replace(body, '\\u(0000|[dD][89a-fA-F]..)', '\\ufffd', 'g')::json -> 'details')`;
 
-const IS_EMERGENCY = `CASE WHEN body LIKE '%"emergency"%' THEN ${DETAILS} ->> 'emergency' IS NOT NULL ELSE false END`;
-
 /** How many events a record stands for: one, unless it counts refusals that were sampled. */
 export const WEIGHT = `CASE WHEN outcome = 'failure' AND body LIKE '%"count"%'
   THEN coalesce(substring(${DETAILS} ->> 'count' FROM '^[0-9]{1,12}$')::bigint, 1) ELSE 1 END`;
@@ -81,6 +79,7 @@ export function sqlOf(
     'grant_id = ?': z.uuid().safeParse(grant).success ? `urn:uuid:${grant?.toLowerCase() ?? ''}` : grant,
     'resource = ?': resource && resourceNamed(role, resource),
     'layer = ?': layer,
+    'is_emergency = ?': emergency,
     'time >= ?': from && new Date(from),
     'time < ?': to && new Date(to),
     'body LIKE ANY (?)': naming?.map((id) => `%${JSON.stringify(id).replace(/[\\%_]/g, '\\$&')}%`),
@@ -88,6 +87,5 @@ export function sqlOf(
   const conditions = Object.entries(tests).flatMap(([test, value]) =>
     value === undefined ? [] : test.replace('?', () => bind(value)),
   );
-  if (emergency !== undefined) conditions.push(`${IS_EMERGENCY} = ${bind(emergency)}`);
   return { where: conditions.join(' AND '), values, bind };
 }

@@ -128,7 +128,7 @@ export class ForwardAuth implements OnApplicationBootstrap {
     if (new URL(url).host !== this.own.host)
       return this.callers.refuse(unclear(`agents' calls are taken only for ${this.own.host}`));
     const call = { method, target, headers, body: new Uint8Array() };
-    const caller = await this.checks.verify(call, () => route.read(original, true), response);
+    const { verified: caller } = await this.checks.verify(call, () => route.read(original, true), response);
     return { ...identityHeaders(caller), 'x-user-id': headerText(caller.user.id), 'x-auth-method': 'agent' };
   }
 }

@@ -72,6 +72,10 @@ export class ApiGateway implements OnModuleDestroy {
     this.upstream?.close();
   }
 
+  serves(route: Route): boolean {
+    return this.endpoints.has(route);
+  }
+
   /** Serves a request if it is for one of the API's routes. */
   take(path: string, request: IncomingMessage, response: ServerResponse): Promise<void> | undefined {
     if (!this.upstream) return undefined;
@@ -92,21 +96,23 @@ export class ApiGateway implements OnModuleDestroy {
     const [exchange, intent] = await this.admission.admitAny(request, response, rule, (call) =>
       endpoint.read(call, path),
     );
-    const base = upstream.url.href.replace(/\/$/, '');
-    const target = upstream.url.pathname.replace(/\/$/, '') + intent.path + intent.search;
+    const target = upstream.basePath + intent.path + intent.search;
+    const headers: OutgoingHttpHeaders = {};
+    for (const name of PASSED) if (name in request.headers) headers[name] = request.headers[name];
     await upstream.relay(exchange, {
       method: exchange.call.method,
       target,
-      headers: { ...Object.fromEntries(PASSED.map((name) => [name, request.headers[name]])), ...intent.headers },
+      headers: Object.assign(headers, intent.headers),
       body: intent.body,
-      inspect: (answer) => this.publicLinks(answer, base, upstream.url.origin + target),
+      inspect: (answer) => this.publicLinks(answer, upstream, target),
     });
   }
 
   /** Links into the API are made to lead through the gateway. */
-  private publicLinks(answer: IncomingMessage, base: string, asked: string): OutgoingHttpHeaders {
+  private publicLinks(answer: IncomingMessage, { url }: Upstream, target: string): OutgoingHttpHeaders {
     const rewrite = (link: string): string => {
-      const href = URL.parse(link, asked)?.href;
+      const base = url.href.replace(/\/$/, '');
+      const href = URL.parse(link, url.origin + target)?.href;
       return href?.startsWith(`${base}/`) ? this.role.issuer + href.slice(base.length) : link;
     };
     return {

@@ -85,20 +85,21 @@ export class Endpoint {
       throw invalidRequest('the path could be taken for that of another route');
     }
     const query = writePairs(checked, this.codecs.query);
-    const headers = [...writeEach(this.codecs.header, checked)].map(
-      ([name, text]) => [name.toLowerCase(), text] as const,
-    );
+    const headers: ApiIntent['headers'] = {};
+    for (const [name, text] of writeEach(this.codecs.header, checked)) headers[name.toLowerCase()] = text;
+    headers['content-type'] = body?.mediaType;
     return {
       operation,
       path: filled,
       search: query && `?${query}`,
-      headers: { ...Object.fromEntries(headers), 'content-type': body?.mediaType },
+      headers,
       body: body?.text,
     };
   }
 }
 
 function readEach(codecs: readonly ParameterCodec[], textOf: (name: string) => string | undefined): Arguments {
+  if (codecs.length === 0) return {};
   return Object.fromEntries(
     codecs.flatMap((codec) => {
       const text = textOf(codec.parameter.name);

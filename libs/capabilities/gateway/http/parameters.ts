@@ -57,6 +57,7 @@ export class ParameterCodec {
 
 /** Reads a query or a form. */
 export function readPairs(text: string, codecs: readonly ParameterCodec[]): Arguments {
+  if (text === '') return {};
   // URLSearchParams would put U+FFFD in the place of such bytes.
   for (const [escapes] of text.matchAll(/(%[\da-f]{2})+/gi)) {
     if (!isUtf8(Buffer.from(escapes.replaceAll('%', ''), 'hex'))) {

@@ -4,6 +4,7 @@ import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Role } from '#config/role';
 import type { GatewaySettings } from '#config/schema/capabilities/gateway';
 import { StartupError } from '#config/startup-error';
+import type { Route } from '#infrastructure/http/route-table';
 import { MasterKey } from '#infrastructure/keys/master-key';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { Readiness } from '#infrastructure/monitoring/readiness';
@@ -61,6 +62,10 @@ export class McpGateway implements OnModuleDestroy {
 
   get listed(): Promise<string[]> {
     return this.offerings.listed;
+  }
+
+  serves({ path }: Route): boolean {
+    return this.isConfigured && path === MCP_PATH;
   }
 
   /** A command that fails is a mistake in the settings, while a server at a URL may just not be up yet. */

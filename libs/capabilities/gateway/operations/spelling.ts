@@ -9,28 +9,56 @@ export const folded = (name: string): string => name.toUpperCase().toLowerCase()
 
 export const shown = (name: string): string => JSON.stringify(name.slice(0, 80));
 
-/** Refuses what the upstream's parser might read otherwise than a policy does. */
-export function checkSpelling(value: unknown, root: Schema = {}, schemas: unknown[] = [root]): void {
-  if (typeof value === 'string' && !value.isWellFormed()) throw invalidRequest('a string holds half a character');
-  if (typeof value !== 'object' || value === null) return;
+const ANY: Schema = {};
+
+/** What some schemas together say of one value. */
+interface Shape {
+  readonly items: readonly unknown[];
+  /** The schemas of each member that is named, and then those of any other. */
+  readonly members: ReadonlyMap<string, readonly unknown[]>;
+  readonly others: readonly unknown[];
+  /** The named members, by their folded names. */
+  readonly spellings: ReadonlyMap<string, string>;
+}
+
+/** Only the outermost is kept, since under a recursive schema a caller could reach any number of others. */
+const outermost = new WeakMap<Schema, Shape>();
+
+function shapeOf(schemas: readonly unknown[], root: Schema): Shape {
   const seen = new Set<unknown>();
   const applying = schemas.flatMap((schema) => branchesOf(schema, root, seen));
+  const declared = applying.map(({ properties }) => properties).filter(isMapping);
+  const members = new Map<string, unknown[]>();
+  for (const [name, schema] of declared.flatMap(Object.entries))
+    members.set(name, [...(members.get(name) ?? []), schema]);
+  return {
+    items: applying.flatMap(({ items, prefixItems }) => [items, prefixItems].flat()),
+    members,
+    others: applying.map((schema) => schema.additionalProperties),
+    spellings: new Map(declared.flatMap(Object.keys).map((name) => [folded(name), name])),
+  };
+}
+
+/** Refuses what the upstream's parser might read otherwise than a policy does. */
+export function checkSpelling(value: unknown, root: Schema = ANY, schemas?: readonly unknown[]): void {
+  if (typeof value === 'string' && !value.isWellFormed()) throw invalidRequest('a string holds half a character');
+  if (typeof value !== 'object' || value === null) return;
+  const shape = schemas ? shapeOf(schemas, root) : (outermost.get(root) ?? shapeOf([root], root));
+  if (!schemas) outermost.set(root, shape);
   if (Array.isArray(value)) {
-    const items = applying.flatMap(({ items, prefixItems }) => [items, prefixItems].flat());
-    for (const item of value) checkSpelling(item, root, items);
+    for (const item of value) checkSpelling(item, root, shape.items);
     return;
   }
-  const declared = applying.map(({ properties }) => properties).filter(isMapping);
-  const spellings = new Map(declared.flatMap(Object.keys).map((name) => [folded(name), name]));
+  const unnamed = new Map<string, string>();
   for (const [name, member] of Object.entries(value)) {
     if (name === '__proto__' || !name.isWellFormed()) throw invalidRequest(`the name ${shown(name)} is not taken`);
-    const own = declared.filter((properties) => Object.hasOwn(properties, name)).map((properties) => properties[name]);
-    if (own.length === 0) {
-      const other = spellings.get(folded(name));
+    const own = shape.members.get(name);
+    if (!own) {
+      const other = shape.spellings.get(folded(name)) ?? unnamed.get(folded(name));
       if (other !== undefined) throw invalidRequest(`${shown(name)} differs from ${shown(other)} only in case`);
-      spellings.set(folded(name), name);
+      unnamed.set(folded(name), name);
     }
-    checkSpelling(member, root, own.length > 0 ? own : applying.map((schema) => schema.additionalProperties));
+    checkSpelling(member, root, own ?? shape.others);
   }
 }
 

@@ -49,7 +49,8 @@ export class GrantCalls {
             grant_id: grant.slice('urn:uuid:'.length),
             operation,
             code,
-            ...details.cost,
+            amount: details.cost?.amount,
+            currency: details.cost?.currency,
           };
         });
       if (rows.length === 0) return held;

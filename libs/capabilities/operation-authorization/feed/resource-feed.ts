@@ -90,6 +90,6 @@ export class ResourceFeed {
   }
 }
 
-function bundled(sub: string, { sourceHash, moduleHash, language, data, bounded }: StoredPolicy): object {
-  return { sub, policy_hash: sourceHash, module_hash: moduleHash, language, data, bounded };
+function bundled(sub: string, { sourceHash, moduleHash, language, data, bounded, reads }: StoredPolicy): object {
+  return { sub, policy_hash: sourceHash, module_hash: moduleHash, language, data, bounded, reads };
 }

@@ -38,7 +38,7 @@ export class PolicyStore {
 
   async add(id: string, source: string, asProposal: boolean, written: Language = 'rego'): Promise<StoredPolicy> {
     const compiled = await this.compileSource({ language: written, text: source }, asProposal);
-    const { language, moduleHash, wasm, data, bounded } = compiled;
+    const { language, moduleHash, wasm, data, bounded, reads } = compiled;
     const key = { role: this.role.name, hash: moduleHash };
     if (!(await this.modules.existsBy(key))) {
       await this.modules
@@ -49,7 +49,7 @@ export class PolicyStore {
         .execute();
     }
     const alternatives = 'alternatives' in compiled ? compiled.alternatives : undefined;
-    return { id, source, sourceHash: hash(source), language, moduleHash, data, bounded, alternatives };
+    return { id, source, sourceHash: hash(source), language, moduleHash, data, bounded, reads, alternatives };
   }
 
   async module(moduleHash: string): Promise<Buffer> {

@@ -39,11 +39,11 @@ export class CallAuthentication implements OnApplicationBootstrap {
     const response = context.switchToHttp().getResponse<Response>();
     const { method, originalUrl: target, headers } = request;
     // A call with no credentials is refused without a look at its body, so a host app's parser may have had that.
-    const body = (await readBody(request, response)) ?? (headers.authorization ? undefined : Buffer.alloc(0));
+    const body = (await readBody(request)) ?? (headers.authorization ? undefined : Buffer.alloc(0));
     if (!body) throw new Error('a body parser ran ahead of the five layers, so the body cannot be checked');
 
     const call = { method, target, headers, body };
-    return this.checks.verify(call, () => this.describe(call, request, context), response);
+    return (await this.checks.verify(call, () => this.describe(call, request, context), response)).verified;
   }
 
   private async describe(

@@ -10,12 +10,13 @@ import { Peers } from '#infrastructure/peers/peers';
 import { unauthenticated } from '#infrastructure/http/access';
 import type { Refusal } from '#protocol/refusal';
 import { passedHeaders, refusedHeaders } from '#verifier/answer-headers';
-import type { IncomingCall, VerifiedCall, VerifiedCaller } from '#verifier/call';
+import type { IncomingCall } from '#verifier/call';
 import type { Feed } from '#verifier/feed';
 import { offerOf } from '#verifier/offer';
 import type { ResourceFacts } from '#verifier/resource-metadata';
 import type { DecisionStore } from '#verifier/store';
-import { type Describe, type Standing, Verifier } from '#verifier/verifier';
+import { nextTurn } from '#verifier/turn';
+import { type Describe, type Passed, Verifier } from '#verifier/verifier';
 import { AuditLog } from '../../audit/audit-log.js';
 import { DatabaseStore } from './database-store.js';
 
@@ -73,24 +74,16 @@ export class CallChecks implements OnApplicationBootstrap, OnApplicationShutdown
     await this.verifier?.close();
   }
 
-  /** For an answer that goes on and on: whether its caller's token and grant are still good. */
-  standingOf(caller: VerifiedCaller): Standing {
-    return this.verifier?.standingOf(caller) ?? 'revoked';
-  }
-
   /** Puts a call to the five layers, and sets the headers that go with their answer. It throws a {@link Refusal}. */
-  async verify(
-    call: IncomingCall,
-    describe: Describe,
-    response: ServerResponse,
-  ): Promise<VerifiedCall | VerifiedCaller> {
+  async verify(call: IncomingCall, describe: Describe, response: ServerResponse): Promise<Passed> {
     if (!this.verifier || !this.facts) throw unauthenticated('Bearer', 'this server takes no calls from agents');
     const start = performance.now();
     let refusal: Refusal | undefined;
     try {
-      const verified = await this.verifier.verify(call, describe);
-      setHeaders(response, passedHeaders(verified));
-      return verified;
+      await nextTurn();
+      const passed = await this.verifier.verify(call, describe);
+      setHeaders(response, passedHeaders(passed.verified));
+      return passed;
     } catch (error) {
       refusal = error as Refusal;
       setHeaders(response, refusedHeaders(this.facts, call, error));

@@ -4,10 +4,12 @@ import {
   type DecisionStore,
   type PendingDecision,
   settle,
+  settleInTurn,
   type Settlement,
   type Usage,
 } from '#verifier/store';
-import type { AuditLog } from '../../audit/audit-log.js';
+import type { AuditLog, Head } from '../../audit/audit-log.js';
+import { presume, wasPresumedWrongly } from './presumption.js';
 
 const MAX_BATCH = 500;
 
@@ -21,6 +23,10 @@ interface Waiting {
 export class DatabaseStore implements DecisionStore {
   private readonly waiting: Waiting[] = [];
   private writing = false;
+  /** Where this store's last batch left its chain. */
+  private head?: Head;
+  /** Whether that batch held a replay or went past a limit, as the next then often does. */
+  private isWary = false;
 
   constructor(
     private readonly role: string,
@@ -36,17 +42,19 @@ export class DatabaseStore implements DecisionStore {
     }
     return new Promise((resolve, reject) => {
       this.waiting.push({ decision, resolve, reject });
-      if (!this.writing) void this.drain();
+      if (this.writing) return;
+      this.writing = true;
+      // After the promises that are due, since other calls are often just behind this one.
+      process.nextTick(() => void this.drain());
     });
   }
 
   private async drain(): Promise<void> {
-    this.writing = true;
     while (this.waiting.length > 0) {
       const batch = this.waiting.splice(0, MAX_BATCH);
       try {
         const decisions = batch.map(({ decision }) => decision);
-        const settlements = await this.database.transaction((transaction) => this.write(transaction, decisions));
+        const settlements = (await this.writeAtOnce(decisions)) ?? (await this.writeUnderLocks(decisions));
         settlements.forEach((settlement, index) => batch[index]?.resolve(settlement));
       } catch (error) {
         for (const waiting of batch) waiting.reject(error);
@@ -55,17 +63,30 @@ export class DatabaseStore implements DecisionStore {
     this.writing = false;
   }
 
-  private async write(transaction: EntityManager, decisions: readonly PendingDecision[]): Promise<Settlement[]> {
-    const newProofs = await this.claimProofs(transaction, decisions);
-    const usage = await this.lockUsage(transaction, decisions);
-    const settlements = decisions.map((decision) => {
-      // Deleting as it goes makes the second use of a proof within one batch a replay too.
-      const settlement = settle(decision, newProofs.delete(decision.proof?.id ?? ''), usage);
-      for (const [id, total] of settlement.usage) usage.set(id, total);
-      return settlement;
+  /** The usual batch, with new proofs and room under every limit, takes one statement. For any other it writes nothing. */
+  private async writeAtOnce(decisions: readonly PendingDecision[]): Promise<Settlement[] | undefined> {
+    const presumed = this.head && !this.isWary && presume(decisions);
+    if (!this.head || !presumed) return undefined;
+    const events = presumed.settlements.map(({ event }) => event);
+    const head = await this.audit.continueFrom(this.head, events, presumed).catch((error: unknown) => {
+      if (!wasPresumedWrongly(error)) throw error;
     });
-    await this.saveUsage(transaction, usage);
-    await this.audit.append(transaction, ...settlements.map(({ event }) => event));
+    if (!head) return undefined;
+    this.head = head;
+    return presumed.settlements;
+  }
+
+  private async writeUnderLocks(decisions: readonly PendingDecision[]): Promise<Settlement[]> {
+    const { settlements, head } = await this.database.transaction(async (transaction) => {
+      const newProofs = await this.claimProofs(transaction, decisions);
+      const usage = await this.lockUsage(transaction, decisions);
+      const settlements = settleInTurn(decisions, newProofs, usage);
+      await this.saveUsage(transaction, usage);
+      const events = settlements.map(({ event }) => event);
+      return { settlements, head: await this.audit.appendAndKeep(transaction, events, this.head) };
+    });
+    this.head = head;
+    this.isWary = settlements.some(({ refusal }, n) => refusal !== decisions[n]?.refusal);
     return settlements;
   }
 
