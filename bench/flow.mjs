@@ -99,19 +99,16 @@ export async function measureFlow(deployment, rounds) {
   await deployment.sql('postgres', 'CREATE DATABASE flow');
   const database = `${process.env.TEST_POSTGRES_URL}/flow`;
   const storage = ['--database-url', database, '--data-dir', join(deployment.folder, 'demo')];
-  const before = deployment.children.length;
-  try {
-    await Promise.all([
-      deployment.run('demo', ['dist/apps/cli/main.js', 'demo', '--port-base', base, ...storage]),
-      deployment.run('bare-provider', ['bench/servers/bare-provider.mjs'], { DATABASE_URL: database }),
-    ]);
-    const ours = side(urls['authorization-server'], await proposer(urls), { keepsBrowser: true });
-    // oidc-provider's session grows with each client that it has seen, which would slow it round by round.
-    const theirs = side(deployment.urls['bare-provider'], () => plainFlow(urls['resource-server']), {
-      keepsBrowser: false,
-    });
-    return { flowVsBareProvider: { ...(await compare(rounds, ours, theirs)), unit: 'ms' } };
-  } finally {
-    for (const { child } of deployment.children.slice(before)) child.kill('SIGKILL');
-  }
+  await Promise.all([
+    deployment.run('demo', ['dist/apps/cli/main.js', 'demo', '--port-base', base, ...storage]),
+    deployment.run('bare-provider', ['bench/servers/bare-provider.mjs'], { DATABASE_URL: database }),
+  ]);
+  const ours = side(urls['authorization-server'], await proposer(urls), { keepsBrowser: true });
+  // oidc-provider's session grows with each client that it has seen, which would slow it round by round.
+  const theirs = side(deployment.urls['bare-provider'], () => plainFlow(urls['resource-server']), {
+    keepsBrowser: false,
+  });
+  const flowVsBareProvider = { ...(await compare(rounds, ours, theirs)), unit: 'ms' };
+  await deployment.end('demo', 'bare-provider');
+  return { flowVsBareProvider };
 }

@@ -60,8 +60,8 @@ function layersTimer(verifier, headersOf) {
     });
     const start = performance.now();
     for (const call of calls) {
-      const { operation } = await verifier.verify(call, () => describeOperation(ORDER, argumentsOf(call)));
-      if (operation !== ORDER.name) throw new Error('a call passed without its operation');
+      const { verified } = await verifier.verify(call, () => describeOperation(ORDER, argumentsOf(call)));
+      if (verified.operation !== ORDER.name) throw new Error('a call passed without its operation');
     }
     return ((performance.now() - start) * 1000) / CALLS;
   };

@@ -1,11 +1,13 @@
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
+import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath, URL, URLSearchParams } from 'node:url';
+import { promisify } from 'node:util';
 import pg from 'pg';
 import { parse, stringify } from 'yaml';
 import { Cast } from '../../dist/apps/cli/tour/cast.js';
@@ -18,7 +20,7 @@ const IDENTITY = ['agent-idp', 'agent-user-idp', 'as-user-idp', 'authorization-s
 const RESOURCES = ['inline', 'guarded', 'gateway'];
 const { fetch } = globalThis;
 
-const projectFile = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+export const projectFile = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 export async function until(check, what) {
   for (const deadline = Date.now() + 60_000; !(await check()); await sleep(50))
@@ -28,10 +30,17 @@ export async function until(check, what) {
 /** The demo's identity roles in one process, and whatever servers a benchmark adds, on a PostgreSQL that syncs to disk. */
 export class Deployment {
   folder = mkdtempSync(join(tmpdir(), 'oaa-bench-'));
-  children = [];
+  children = new Map();
+  /** The signing keys of the roles that issue tokens, so that grants can be made in bulk. */
+  keys = {};
+
+  /** @param prefix is given to a second deployment, which has databases of its own in the first one's PostgreSQL */
+  constructor(prefix = '') {
+    this.prefix = prefix;
+  }
 
   async start() {
-    await startPostgres({ durable: true });
+    if (!this.prefix) await startPostgres({ durable: true });
     const base = await freePortBase();
     const names = [...IDENTITY, ...RESOURCES, 'upstream', 'bearer-guard', 'bearer-proxy'];
     this.urls = Object.fromEntries(names.map((name, index) => [name, `http://127.0.0.1:${base + index}`]));
@@ -42,7 +51,18 @@ export class Deployment {
       RESOURCES.map((name) => [name, { type: 'resource-server', issuer: this.urls[name] }]),
     );
     const variables = IDENTITY.map((name) => [`DEMO_${name.toUpperCase().replaceAll('-', '_')}`, this.urls[name]]);
-    await this.serve('authorization-server', { ...demo, roles, peers }, Object.fromEntries(variables));
+    const infrastructures = { ...demo.infrastructures, 'key-management': this.bringKeys() };
+    await this.serve('authorization-server', { ...demo, infrastructures, roles, peers }, Object.fromEntries(variables));
+  }
+
+  bringKeys() {
+    const path = join(this.folder, 'keys');
+    mkdirSync(path, { mode: 0o700 });
+    for (const role of ['agent-idp', 'authorization-server']) {
+      const key = (this.keys[role] = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey);
+      writeFileSync(join(path, `${role}.signing.pem`), key.export({ type: 'pkcs8', format: 'pem' }), { mode: 0o600 });
+    }
+    return { providers: { local: { type: 'file', path } } };
   }
 
   /** A resource server's settings. Its log is at the default level, so it has every request. */
@@ -55,9 +75,13 @@ export class Deployment {
     };
   }
 
+  databaseOf(name) {
+    return name === 'postgres' ? name : this.prefix + name.replaceAll('-', '_');
+  }
+
   /** Gives the settings a database of their own, and writes them to a file. */
   async settingsFile(name, settings) {
-    const database = name.replaceAll('-', '_');
+    const database = this.databaseOf(name);
     await this.sql('postgres', `CREATE DATABASE ${database}`);
     const storage = {
       'data-dir': join(this.folder, name),
@@ -75,31 +99,39 @@ export class Deployment {
 
   /** Starts a script that listens at the URL of `name`, and waits until `/ready` there is past 503. */
   async run(name, [script, ...args], env = {}) {
-    const options = { env: { ...process.env, ...env, PORT: new URL(this.urls[name]).port }, stdio: 'ignore' };
+    const log = join(this.folder, `${name}.log`);
+    const stdio = ['ignore', openSync(log, 'a'), openSync(log, 'a')];
+    const options = { env: { ...process.env, ...env, PORT: new URL(this.urls[name]).port }, stdio };
     const child = spawn(process.execPath, [projectFile(script), ...args], options);
-    this.children.push({ child, exited: once(child, 'exit') });
+    this.children.set(name, { child, exited: once(child, 'exit') });
     await until(async () => {
-      if (child.exitCode !== null) throw new Error(`${name} ended with ${child.exitCode}`);
+      if (child.exitCode !== null)
+        throw new Error(`${name} ended with ${child.exitCode}:\n${readFileSync(log, 'utf8')}`);
       const { status = 503 } = await fetch(`${this.urls[name]}/ready`).catch(() => ({}));
       return status !== 503;
     }, name);
   }
 
-  async sql(database, text) {
-    const client = new pg.Client(`${process.env.TEST_POSTGRES_URL}/${database}`);
+  async sql(name, text, values) {
+    const client = new pg.Client(`${process.env.TEST_POSTGRES_URL}/${this.databaseOf(name)}`);
     await client.connect();
-    return (await client.query(text).finally(() => client.end())).rows;
+    return (await client.query(text, values).finally(() => client.end())).rows;
+  }
+
+  async rssMb(name) {
+    return rssMbOf(this.children.get(name).child);
+  }
+
+  async operatorToken() {
+    const body = new URLSearchParams({ grant_type: 'client_credentials', scope: 'admin' });
+    const headers = { authorization: `Basic ${globalThis.btoa('demo-operator:demo-operator-secret')}` };
+    const answer = await fetch(`${this.urls['authorization-server']}/oauth2/token`, { method: 'POST', headers, body });
+    return (await answer.json()).access_token;
   }
 
   async addPolicy(name, policyId, rego) {
     const server = this.urls['authorization-server'];
-    const form = new URLSearchParams({ grant_type: 'client_credentials', scope: 'admin' });
-    const authorization = `Basic ${globalThis.btoa('demo-operator:demo-operator-secret')}`;
-    const answer = await fetch(`${server}/oauth2/token`, { method: 'POST', headers: { authorization }, body: form });
-    const headers = {
-      authorization: `Bearer ${(await answer.json()).access_token}`,
-      'content-type': 'application/json',
-    };
+    const headers = { authorization: `Bearer ${await this.operatorToken()}`, 'content-type': 'application/json' };
     const body = JSON.stringify({ policyId, rego, resource: this.urls[name] });
     const added = await fetch(`${server}/api/v1/policies`, { method: 'POST', headers, body });
     if (added.status !== 201) throw new Error(`the policy was refused: ${await added.text()}`);
@@ -114,10 +146,19 @@ export class Deployment {
     return cast.answer(await cast.ask(PROPOSAL), 'approve');
   }
 
+  async end(...names) {
+    for (const name of names) this.children.get(name).child.kill('SIGKILL');
+    await Promise.all(names.map((name) => this.children.get(name).exited));
+  }
+
   async stop() {
-    for (const { child } of this.children) child.kill('SIGKILL');
-    await Promise.all(this.children.map(({ exited }) => exited));
-    stopPostgres();
+    await this.second?.stop();
+    await this.end(...this.children.keys());
+    if (!this.prefix) stopPostgres();
     rmSync(this.folder, { recursive: true, force: true });
   }
+}
+
+export async function rssMbOf({ pid }) {
+  return Number((await promisify(execFile)('ps', ['-o', 'rss=', '-p', String(pid)])).stdout) / 1024;
 }

@@ -4,8 +4,9 @@ export const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math
 export async function compare(rounds, ours, theirs) {
   const pairs = [];
   for (let round = 0; round <= rounds; round++) {
-    const pair = round % 2 ? [await ours(), await theirs()] : [await theirs(), await ours()].reverse();
-    if (round > 0) pairs.push(pair);
+    const isWarmUp = round === 0;
+    const pair = round % 2 ? [await ours(), await theirs()] : [await theirs(isWarmUp), await ours(isWarmUp)].reverse();
+    if (!isWarmUp) pairs.push(pair);
   }
   const ratios = pairs.map(([one, other]) => one / other);
   const [mine, other] = [0, 1].map((side) =>
@@ -21,4 +22,8 @@ export async function compare(rounds, ours, theirs) {
     ours: mine,
     theirs: other,
   };
+}
+
+export function spreadOf(values, share = 0.5) {
+  return { value: quantile(values, share), least: Math.min(...values), most: Math.max(...values) };
 }

@@ -8,7 +8,7 @@ export const ANSWER = JSON.stringify({ ordered: 'PROD-001' });
 export const ORDER = {
   name: 'place_order',
   arguments: z.object({ productId: z.string(), quantity: z.int() }),
-  cost: ({ quantity }) => ({ amount: 20 * quantity, currency: 'USD' }),
+  cost: ({ quantity }) => ({ amount: 19.99 * quantity, currency: 'USD' }),
 };
 
 export const PROPOSAL = {

@@ -1,0 +1,79 @@
+// A resource server with ten thousand live grants: its speed, how soon it learns of a revocation, and its memory.
+import { performance } from 'node:perf_hooks';
+import { liveGrants } from './support/bulk-grants.mjs';
+import { compareThroughput, CONNECTIONS, RecordingDriver, REQUESTS } from './support/driver.mjs';
+import { guardedApp } from './support/guarded.mjs';
+import { load, requestsFor } from './support/load.mjs';
+import { prover, proverOfMany } from './support/proofs.mjs';
+import { quantile, spreadOf } from './support/rounds.mjs';
+import { BODY, PATH } from './support/workload.mjs';
+
+const GRANTS = 10_000;
+const { fetch } = globalThis;
+
+/** From sending an operator's revocation to the first refusal, while the load of the other benchmarks runs. */
+async function revocations(deployment, many, victims) {
+  const headers = { authorization: `Bearer ${await deployment.operatorToken()}` };
+  const revoke = async (grant) => {
+    const headersOf = prover(grant);
+    const call = async () =>
+      (await fetch(many.url + PATH, { method: 'POST', headers: headersOf(), body: BODY })).json();
+    if (!(await call()).ordered) throw new Error('a grant did not work before its revocation');
+    const start = performance.now();
+    const url = `${deployment.urls['authorization-server']}/api/v1/grants/${grant.id}`;
+    const revoking = fetch(url, { method: 'DELETE', headers });
+    let answer;
+    do answer = await call();
+    while (answer.ordered && performance.now() - start < 30_000);
+    const ms = performance.now() - start;
+    if ((await revoking).status !== 204 || answer.code !== 'aoat_revoked') throw new Error('a revocation failed');
+    return ms;
+  };
+  const times = [];
+  while (victims.length > 0) {
+    const requests = requestsFor(many.url, 4 * REQUESTS, many.headersOf);
+    let isLoaded = true;
+    const revoking = async () => {
+      while (isLoaded && victims.length > 0) times.push(await revoke(victims.pop()));
+      requests.length = 0;
+    };
+    await Promise.all([load(many.url, requests, CONNECTIONS).finally(() => (isLoaded = false)), revoking()]);
+  }
+  await many.shipped();
+  return { ...spreadOf(times, 0.99), note: `${Math.round(quantile(times, 0.5))} ms at the median of ${times.length}` };
+}
+
+async function soak(deployment, many, seconds) {
+  const samples = [];
+  const start = performance.now();
+  while (performance.now() - start < seconds * 1000) {
+    await many.drive(2 * REQUESTS);
+    samples.push(await deployment.rssMb('guarded'));
+  }
+  const note = `${samples.length * 2 * REQUESTS} calls in ${Math.round((performance.now() - start) / 1000)} s`;
+  const rssMb = { ...spreadOf(samples, 1), note };
+  if (seconds < 600) return { rssMb };
+  const fifth = (n) => quantile(samples.slice((samples.length * (n - 1)) / 5, (samples.length * n) / 5), 0.5);
+  return {
+    rssMb,
+    rssGrowthMb: {
+      value: fifth(5) - fifth(2),
+      note: `by fifths: ${[1, 2, 3, 4, 5].map((n) => Math.round(fifth(n))).join(', ')}`,
+    },
+  };
+}
+
+export async function measureManyGrants(deployment, rounds, { quick }) {
+  const { grant, driver } = await guardedApp(deployment);
+  const grants = await liveGrants(deployment, grant, GRANTS + (quick ? 100 : 300));
+  const victims = grants.splice(GRANTS);
+  const many = new RecordingDriver(deployment, 'guarded', proverOfMany(grants));
+  // A grant's first call checks its tokens and fetches its policy.
+  const { perSecond } = await many.drive(GRANTS);
+  return {
+    firstCallsASecond: { value: perSecond, note: `µs of CPU a call: ${many.cpu}` },
+    manyGrantsVsOne: await compareThroughput(rounds, many, driver()),
+    revocationMs: await revocations(deployment, many, victims),
+    ...(await soak(deployment, many, quick ? 1 : 600)),
+  };
+}
