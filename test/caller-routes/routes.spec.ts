@@ -100,32 +100,29 @@ beforeAll(async () => {
       home: { callers: ['keys', 'sso'] },
     },
   };
-  const platform = await serveDemoWith(
-    (_urls, base) => {
-      const [api, front, nginx, adrift, nowhere] = [6, 7, 8, 9, 0].map((n) => `http://127.0.0.1:${base + n}`);
-      Object.assign(world, { api, front, nginx, adrift });
-      const policies = [
-        scratchFile('local.rego', `\ufeff${POLICY.replaceAll('\n', '\r\n')}`),
-        scratchFile('local.cedar', Buffer.from(`\ufeff${CEDAR}`, 'utf16le')),
-      ];
-      const sampling = (most) => ({ 'anonymous-refusals-per-minute': most });
-      const type = 'resource-server';
-      return {
-        'security.trusted-proxies': ['127.0.0.1'],
-        'roles.agent': undefined,
-        'roles.resource-server': undefined,
-        'roles.api': {
-          type,
-          issuer: api,
-          config: { gateway, callers: { ...callers, policies }, audit: sampling(1000) },
-        },
-        'roles.front': { type, issuer: nginx, port: base + 7, config: { callers } },
-        // The authorization server cannot fetch its keys, so it never gets the feed.
-        'roles.adrift': { type, issuer: nowhere, port: base + 9, config: { callers, audit: sampling(2) } },
-      };
-    },
-    { own: true },
-  );
+  const platform = await serveDemoWith((_urls, base) => {
+    const [api, front, nginx, adrift, nowhere] = [6, 7, 8, 9, 0].map((n) => `http://127.0.0.1:${base + n}`);
+    Object.assign(world, { api, front, nginx, adrift });
+    const policies = [
+      scratchFile('local.rego', `\ufeff${POLICY.replaceAll('\n', '\r\n')}`),
+      scratchFile('local.cedar', Buffer.from(`\ufeff${CEDAR}`, 'utf16le')),
+    ];
+    const sampling = (most) => ({ 'anonymous-refusals-per-minute': most });
+    const type = 'resource-server';
+    return {
+      'security.trusted-proxies': ['127.0.0.1'],
+      'roles.agent': undefined,
+      'roles.resource-server': undefined,
+      'roles.api': {
+        type,
+        issuer: api,
+        config: { gateway, callers: { ...callers, policies }, audit: sampling(1000) },
+      },
+      'roles.front': { type, issuer: nginx, port: base + 7, config: { callers } },
+      // The authorization server cannot fetch its keys, so it never gets the feed.
+      'roles.adrift': { type, issuer: nowhere, port: base + 9, config: { callers, audit: sampling(2) } },
+    };
+  });
   Object.assign(world, platform, { alice: await signIn(platform, 'alice') });
   await eventually(async () => (await send(`${world.api}/ready`)).status === 200);
 });

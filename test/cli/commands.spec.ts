@@ -7,7 +7,7 @@ import { operatorToken, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
 
 async function failure(args) {
-  const command = oaa(args);
+  const command = oaa(args, {}, { fresh: true });
   expect(await command.exited).toBe(1);
   expect(command.stderr).toMatch(/^[^\n]+\n$/);
   return command.stderr;
@@ -30,7 +30,7 @@ test('the tour shows a refusal at each layer and exits 0, with the workload endp
 });
 
 test('the demo says where to go, answers on both loopback families, and a tour that goes otherwise exits 1', async () => {
-  const demo = await startDemo({ own: true });
+  const demo = await startDemo({ fresh: true });
   expect(demo.process.stdout).toMatch(new RegExp(`Open +${demo.agent}\\n.*alice / password123`));
   const probe = createServer();
   const hasIpv6 = await once(probe.listen(0, '::1'), 'listening').then(

@@ -6,7 +6,7 @@ import { upkeepSuite } from '../evidence/upkeep';
 import { useDemo } from '../support/demo';
 import { H, OutsideClient } from '../support/outside-client';
 
-const demo = useDemo({ env: SETTINGS, own: true });
+const demo = useDemo({ env: SETTINGS });
 const PROMPT = 'a wish that is nobody else’s business';
 let alice, grant;
 beforeAll(async () => {

@@ -23,7 +23,7 @@ const env = {
   OAA_MODEL_NAME: 'stand-in',
   OAA_MODEL_API_KEY: 'key',
 };
-const demo = useDemo({ env, own: true });
+const demo = useDemo({ env });
 const browser = new Visitor();
 
 const toolCall = (name, args, content = null) => ({

@@ -34,7 +34,7 @@ test.each([
 ])(
   'state survives a restart on %s',
   async (_name, embedded, exitCodes) => {
-    const demo = await startDemo({ embedded, own: true });
+    const demo = await startDemo({ embedded });
     const alice = await new OutsideClient(demo).signIn();
     const policy = {
       policyId: 'small',

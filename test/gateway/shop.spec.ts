@@ -3,7 +3,7 @@ import { OPTIONAL_LIBRARIES, watcher } from '../support/watch';
 import { agentOf, clientOf, connect, MODERN, olderClient, REVISIONS, signIn } from './support';
 
 const watched = watcher();
-const demo = useDemo({ env: watched.env, own: true });
+const demo = useDemo({ env: watched.env });
 let alice;
 beforeAll(async () => (alice = await signIn(demo, 'alice')));
 

@@ -30,16 +30,13 @@ export async function listen(handler, port = 0) {
 /** The demo's roles, and a resource server for each of `gateways`, which maps its name to its gateway settings. */
 export async function serveGateways(gateways) {
   const urls = {};
-  const platform = await serveDemoWith(
-    (_demo, base) => {
-      const roles = Object.entries(gateways).map(([name, gateway], n) => {
-        urls[name] = `http://localhost:${base + SPARE_PORTS[n]}`;
-        return [`roles.${name}`, { type: 'resource-server', issuer: urls[name], config: { gateway } }];
-      });
-      return { 'roles.resource-server': undefined, ...Object.fromEntries(roles) };
-    },
-    { own: true },
-  );
+  const platform = await serveDemoWith((_demo, base) => {
+    const roles = Object.entries(gateways).map(([name, gateway], n) => {
+      urls[name] = `http://localhost:${base + SPARE_PORTS[n]}`;
+      return [`roles.${name}`, { type: 'resource-server', issuer: urls[name], config: { gateway } }];
+    });
+    return { 'roles.resource-server': undefined, ...Object.fromEntries(roles) };
+  });
   const isUp = async (url) => !(await send(`${url}/ready`)).body.waitingFor.includes('authorization-server');
   for (const url of Object.values(urls)) await eventually(() => isUp(url));
   return { ...platform, urls };

@@ -33,7 +33,9 @@ beforeAll(async () => {
   file['open-agent-auth'].roles['agent-idp']['instance-id'] = 'idp-1';
   // Spans wait for longer than the test lasts, so that only the stop can send them.
   const env = { ...demoVariables(urls), OTEL_BSP_SCHEDULE_DELAY: '600000' };
-  roles = oaa(['serve', '--config', scratchFile('roles.yml', stringify(file)), '--database-url', databaseUrl], env);
+  roles = oaa(['serve', '--config', scratchFile('roles.yml', stringify(file)), '--database-url', databaseUrl], env, {
+    fresh: true,
+  });
   await roles.printed('is listening');
   await eventually(async () => (await send(`${urls.shop}/ready`)).status === 200);
 

@@ -12,7 +12,7 @@ async function proposalUnder(settings) {
     `OPEN_AGENT_AUTH_CAPABILITIES_${path.replace(/\W/g, '_').toUpperCase()}`,
     value,
   ]);
-  const demo = await startDemo({ env: Object.fromEntries(entries), own: true });
+  const demo = await startDemo({ env: Object.fromEntries(entries) });
   const browser = new Visitor();
   await browser.submit(await browser.visitAs('alice', demo.agent), { message: MESSAGE });
   const [{ id, context, limits, sealed_prompt: sealed }] = await demo.sql('SELECT * FROM oaa_proposals');

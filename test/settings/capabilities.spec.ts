@@ -41,48 +41,45 @@ const TEMPLATE = `<h1>Custom {{ title }}</h1><form method="post" action="{{ acti
 
 let platform, authorization, alice;
 beforeAll(async () => {
-  platform = await serveDemoWith(
-    () => ({
-      'monitoring.logging.level': 'info',
-      'capabilities.oauth2-server': {
-        endpoints: {
-          oauth2: { authorize: '/o/ask', token: '/o/token', userinfo: '/o/me', dcr: '/o/join', logout: '/o/bye' },
-        },
-        par: { enabled: true, endpoint: '/o/push' },
-        token: {
-          'access-token-expiry': 500,
-          'id-token-expiry': 700,
-          'refresh-token-expiry': 9000,
-          'authorization-code-expiry': 45,
-        },
+  platform = await serveDemoWith(() => ({
+    'monitoring.logging.level': 'info',
+    'capabilities.oauth2-server': {
+      endpoints: {
+        oauth2: { authorize: '/o/ask', token: '/o/token', userinfo: '/o/me', dcr: '/o/join', logout: '/o/bye' },
       },
-      'capabilities.workload-identity.endpoints.workload': { retrieve: '/w/get', revoke: '/w/revoke' },
-      'capabilities.operation-authorization': {
-        endpoints: {
-          policy: { registry: '/p/add', retrieve: '/p/get', delete: '/p/drop' },
-          binding: { registry: '/b/add', retrieve: '/b/get', delete: '/b/drop' },
-        },
+      par: { enabled: true, endpoint: '/o/push' },
+      token: {
+        'access-token-expiry': 500,
+        'id-token-expiry': 700,
+        'refresh-token-expiry': 9000,
+        'authorization-code-expiry': 45,
       },
-      'roles.authorization-server.config.audit': {
-        enabled: true,
-        endpoints: { event: { list: '/a/list', retrieve: '/a/get' } },
+    },
+    'capabilities.workload-identity.endpoints.workload': { retrieve: '/w/get', revoke: '/w/revoke' },
+    'capabilities.operation-authorization': {
+      endpoints: {
+        policy: { registry: '/p/add', retrieve: '/p/get', delete: '/p/drop' },
+        binding: { registry: '/b/add', retrieve: '/b/get', delete: '/b/drop' },
       },
-      'roles.authorization-server.config.oauth2-client': {
-        callback: { endpoint: '/back', 'auto-register': true },
-        'client-id': 'self-made',
-      },
-      'roles.authorization-server.config.oauth2-server.token.access-token-expiry': 300,
-      'roles.agent.config.oauth2-client.authentication': {
-        'include-paths': ['/api/**', '*.html'],
-        'exclude-paths': ['/api/*/open'],
-      },
-      'roles.agent-user-idp.config.oauth2-server.auto-register-clients.clients': CLIENTS,
-      'roles.agent-user-idp.config.user-authentication.login-page': TEXTS,
-      'roles.as-user-idp.config.user-authentication.login-page.template': scratchFile('mine.html', TEMPLATE),
-      'roles.as-user-idp.config.user-authentication.user-registry.type': 'in-memory',
-    }),
-    { own: true },
-  );
+    },
+    'roles.authorization-server.config.audit': {
+      enabled: true,
+      endpoints: { event: { list: '/a/list', retrieve: '/a/get' } },
+    },
+    'roles.authorization-server.config.oauth2-client': {
+      callback: { endpoint: '/back', 'auto-register': true },
+      'client-id': 'self-made',
+    },
+    'roles.authorization-server.config.oauth2-server.token.access-token-expiry': 300,
+    'roles.agent.config.oauth2-client.authentication': {
+      'include-paths': ['/api/**', '*.html'],
+      'exclude-paths': ['/api/*/open'],
+    },
+    'roles.agent-user-idp.config.oauth2-server.auto-register-clients.clients': CLIENTS,
+    'roles.agent-user-idp.config.user-authentication.login-page': TEXTS,
+    'roles.as-user-idp.config.user-authentication.login-page.template': scratchFile('mine.html', TEMPLATE),
+    'roles.as-user-idp.config.user-authentication.user-registry.type': 'in-memory',
+  }));
   authorization = await operatorToken(platform);
   alice = await new OutsideClient(platform).signIn();
 });

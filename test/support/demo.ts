@@ -1,5 +1,5 @@
 import { createDatabase, query } from './database';
-import { scratch, startServer } from './oaa';
+import { oaa, scratch } from './oaa';
 import { freePortBase } from './ports.mjs';
 
 /** Without the copies that the other roles ship to the authorization server. */
@@ -26,7 +26,7 @@ export function demoVariables({ agent, agentIdp, agentUserIdp, asUserIdp, server
 }
 
 /** Starts `oaa demo`, on its own PostgreSQL database unless `embedded` is set. */
-export async function startDemo({ embedded = false, env = {}, own = embedded } = {}) {
+export async function startDemo({ embedded = false, env = {}, fresh = embedded } = {}) {
   const base = await freePortBase();
   const dataDir = scratch();
   const databaseUrl = embedded ? undefined : await createDatabase();
@@ -44,7 +44,7 @@ export async function startDemo({ embedded = false, env = {}, own = embedded } =
     dataDir,
     databaseUrl,
     process: undefined,
-    start: async () => (demo.process = await startServer(args, 'Press Ctrl-C', { env, own })),
+    start: async () => (demo.process = await oaa(args, env, { fresh }).printed('Press Ctrl-C')),
     sql: (sql, values) => query(databaseUrl, sql, values),
     audit: async () => (await demo.sql(OWN_RECORDS)).map((r) => JSON.parse(r.body)),
   };

@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
@@ -29,51 +30,54 @@ export function scratchFile(name, content) {
   return path;
 }
 
-/** Runs the built command as a process, which is stopped when the test file is done. */
-export function oaa(args, env = {}) {
-  const child = spawn(process.execPath, [projectFile('dist/apps/cli/main.js'), ...args.map(String)], {
-    env: { ...process.env, ...env },
-    cwd: scratch(),
+function inNewProcess({ args, env, cwd }, onOutput) {
+  // The optimising compiler costs a short life more than it gives back.
+  const child = spawn(process.execPath, ['--no-opt', projectFile('dist/apps/cli/main.js'), ...args], { env, cwd });
+  for (const stream of ['stdout', 'stderr'])
+    child[stream].setEncoding('utf8').on('data', (text) => onOutput(stream, text));
+  return { exited: once(child, 'close').then(([code]) => code), kill: (signal) => child.kill(signal) };
+}
+
+function inResident(job, onOutput) {
+  const socket = connect(join(process.env.TEST_RESIDENTS, 'socket'));
+  socket.write(`${JSON.stringify(job)}\n`);
+  const exited = new Promise((resolve, reject) => {
+    createInterface({ input: socket })
+      .on('error', reject)
+      .on('line', (line) => {
+        const { stream, text, code } = JSON.parse(line);
+        if (stream) onOutput(stream, text);
+        else resolve(code);
+      });
   });
+  return {
+    exited: exited.finally(() => socket.end()),
+    kill: (signal) => socket.writable && socket.write(`${signal}\n`),
+  };
+}
+
+/**
+ * Runs the built command in another process, and stops it when the test file is done. That process may have run other
+ * commands before, unless `fresh` is set.
+ */
+export function oaa(args, env = {}, { fresh = false } = {}) {
+  // These are read only once in a process.
+  fresh ||= Object.keys(env).some((name) => /^(NODE|OTEL)_/.test(name));
+  const job = { args: args.map(String), env: { ...process.env, ...env }, cwd: scratch() };
+  const { exited, kill } = (fresh ? inNewProcess : inResident)(job, (stream, text) => (command[stream] += text));
   const command = {
     stdout: '',
     stderr: '',
-    exited: once(child, 'close').then(([code]) => (running.delete(command), code)),
-    stop: (signal = 'SIGINT') => (child.kill(signal), command.exited),
+    exited: exited.finally(() => running.delete(command)),
+    stop: (signal = 'SIGINT') => (kill(signal), command.exited),
     async printed(text) {
       await eventually(() => command.stdout.includes(text) || !running.has(command), 80_000);
       if (!command.stdout.includes(text)) throw new Error(`oaa ended early:\n${command.stdout}${command.stderr}`);
       return command;
     },
   };
-  child.stdout.on('data', (chunk) => (command.stdout += chunk));
-  child.stderr.on('data', (chunk) => (command.stderr += chunk));
   running.add(command);
   return command;
-}
-
-/**
- * Starts a server, and waits until it has printed `ready`. It runs in this worker's resident process if that is free.
- * With `own` it has a process of its own, and only then can a test read its log, or stop it.
- */
-export async function startServer(args, ready, { env = {}, own = false } = {}) {
-  // Node reads its own variables only as a process starts.
-  const mayShare = !own && !Object.keys(env).some((name) => name.startsWith('NODE_'));
-  if (mayShare && (await startResident(args, ready, env))) return undefined;
-  return oaa(args, env).printed(ready);
-}
-
-async function startResident(args, ready, env) {
-  const socket = connect(join(process.env.TEST_RESIDENTS, process.env.JEST_WORKER_ID)).on('error', () => {});
-  const closed = new Promise((resolve) => socket.on('close', resolve));
-  const command = { stop: () => (socket.end(), closed) };
-  running.add(command);
-  let output = '';
-  socket.on('data', (chunk) => (output += chunk));
-  socket.write(`${JSON.stringify({ args: args.map(String), env: { ...process.env, ...env }, cwd: scratch() })}\n`);
-  await eventually(() => output.includes(ready) || socket.destroyed, 80_000);
-  if (socket.destroyed && output) throw new Error(`oaa ended early:\n${output}`);
-  return !socket.destroyed;
 }
 
 /** Waits until `check` gives something truthy, and gives that. */

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { parse, stringify } from 'yaml';
 import { createDatabase, query } from './database';
 import { demoUrls, demoVariables } from './demo';
-import { projectFile, scratch, scratchFile, startServer } from './oaa';
+import { oaa, projectFile, scratch, scratchFile } from './oaa';
 import { freePortBase } from './ports.mjs';
 
 /** The `open-agent-auth` section of config/demo.yml, for a test to change. */
@@ -15,7 +15,7 @@ export function set(settings, path, value) {
 }
 
 /** Runs `oaa serve` on the demo's settings, as `changes` (a map of dotted paths, given the roles' URLs) leaves them. */
-export async function serveDemoWith(changes, { own = false } = {}) {
+export async function serveDemoWith(changes) {
   const base = await freePortBase();
   const urls = demoUrls(base);
   const settings = demoSettings();
@@ -23,6 +23,6 @@ export async function serveDemoWith(changes, { own = false } = {}) {
   const [dataDir, databaseUrl] = [scratch(), await createDatabase()];
   const file = scratchFile('oaa.yml', stringify({ 'open-agent-auth': settings }));
   const args = ['serve', '--config', file, '--data-dir', dataDir, '--database-url', databaseUrl];
-  const process = await startServer(args, 'is listening', { env: demoVariables(urls), own });
+  const process = await oaa(args, demoVariables(urls)).printed('is listening');
   return { ...urls, base, dataDir, databaseUrl, process, sql: (sql, values) => query(databaseUrl, sql, values) };
 }

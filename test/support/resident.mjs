@@ -1,38 +1,27 @@
-// Runs `oaa` again and again in one process, one command for each connection. Loading and warming up its modules takes
-// most of a start, and the tests start dozens of servers.
-import { createServer } from 'node:net';
+// Runs `oaa` again and again in one process. Loading its modules is most of what a command costs, and the tests run hundreds.
 import process from 'node:process';
-import { createInterface } from 'node:readline';
 import { fileURLToPath, URL } from 'node:url';
 
 const MAIN = new URL('../../dist/apps/cli/main.js', import.meta.url);
-const [socketPath] = process.argv.slice(2);
+const MOST_BYTES = 900e6;
 let runs = 0;
-let current;
 
-for (const stream of [process.stdout, process.stderr]) stream.write = (text) => (current?.write(text), true);
-
-async function run(socket, { args, env, cwd }) {
+process.on('message', async ({ args, env, cwd, endMark }) => {
   for (const name of Object.keys(process.env)) delete process.env[name];
   Object.assign(process.env, env);
   process.chdir(cwd);
   process.argv = [process.execPath, fileURLToPath(MAIN), ...args];
-  const stop = () => current === socket && process.emit('SIGTERM');
-  socket.on('end', stop).on('close', stop);
-  await import(`${MAIN}?run=${++runs}`).catch((error) => socket.write(String(error.stack)));
-  for (const signal of ['SIGINT', 'SIGTERM']) process.removeAllListeners(signal);
-  current = undefined;
-  socket.end();
-}
-
-createServer({ allowHalfOpen: true }, (socket) => {
-  socket.on('error', () => {});
-  if (current) return socket.destroy();
-  current = socket;
-  createInterface({ input: socket })
-    .on('error', () => {})
-    .once('line', (line) => run(socket, JSON.parse(line)));
-}).listen(socketPath);
+  // A run is over when a process of its own would have ended: once nothing is left to wait for.
+  process.channel.unref();
+  process.once('beforeExit', () => {
+    if (process.memoryUsage.rss() > MOST_BYTES) return;
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.removeAllListeners(signal);
+    for (const stream of [process.stdout, process.stderr]) stream.write(`${endMark}${process.exitCode ?? 0}\n`);
+    process.exitCode = undefined;
+    process.channel.ref();
+  });
+  await import(`${MAIN}?run=${++runs}`);
+});
 
 // The test run is over, or was killed.
-process.on('disconnect', () => process.exit());
+process.on('disconnect', () => process.exit(1));

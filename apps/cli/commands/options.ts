@@ -1,11 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { isSetting } from '../config-options.js';
 
-const settings = process.argv.filter(isSetting);
-
 export function withSettings(command: Command): Command {
   return command
-    .setOptionValue('settings', settings)
+    .setOptionValue('settings', process.argv.filter(isSetting))
     .addHelpText(
       'after',
       '\nAny setting can be given as --open-agent-auth.x.y=value or --server.port=8080; --a.b=value fills ${a.b}.',
