@@ -1,5 +1,4 @@
 import 'reflect-metadata';
-import { setFlagsFromString } from 'node:v8';
 import { type DynamicModule, type INestApplication, Module, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -15,6 +14,7 @@ import { Listener } from '#infrastructure/edge/listener';
 import { Pages } from '#infrastructure/http/pages';
 import { guardProduction } from '#infrastructure/production-guard';
 import { openShared, type Shared } from '#infrastructure/shared';
+import { tuneHeap } from './heap.js';
 import { RoleModule } from './role.module.js';
 import { PLATFORM_STORAGE } from './storage.js';
 
@@ -40,8 +40,7 @@ export async function startPlatform(
 ): Promise<Platform> {
   // Ahead of the ports, or a refusal to open 443 would hide what is wrong with the settings.
   guardProduction(config.roles);
-  // V8 takes what waits for the database to be long-lived, and goes on to keep every request until a full collection.
-  setFlagsFromString('--no-allocation-site-pretenuring');
+  tuneHeap();
   const listeners = new Map<Role, Listener>();
   const apps = new Map<string, INestApplication>();
   let shared: Shared | undefined;

@@ -1,5 +1,5 @@
-import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
-import { Injectable } from '@nestjs/common';
+import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'node:http';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import type { Express, RequestHandler } from 'express';
 import { Role } from '#config/role';
@@ -11,11 +11,11 @@ import { underBasePath } from './base-path.js';
 import { clientAddressBehind } from './client-address.js';
 import { crossOrigin, preflightMethod } from './cors.js';
 import { RateLimit } from './rate-limit.js';
-import { useAsDictionary } from './shapes.js';
+import { readyForExpress } from './shapes.js';
 
 /** What every request meets first. It is set up while providers are made, which is ahead of Nest's own middleware. */
 @Injectable()
-export class Edge {
+export class Edge implements OnModuleInit {
   private readonly server: Express;
   private readonly addressOf: (request: IncomingMessage) => string;
   private readonly rateLimit: RateLimit;
@@ -23,22 +23,25 @@ export class Edge {
   private bypass?: (route: Route) => RequestListener | undefined;
 
   constructor(
-    { httpAdapter }: HttpAdapterHost,
+    private readonly host: HttpAdapterHost,
     private readonly role: Role,
     private readonly routes: RouteTable,
     private readonly observer: RequestObserver,
     { embedded }: Hosting,
   ) {
-    this.server = httpAdapter.getInstance<Express>();
+    this.server = host.httpAdapter.getInstance<Express>();
     this.addressOf = clientAddressBehind(role.security.trustedProxies);
     this.rateLimit = new RateLimit(role);
     if (role.basePath) this.rebase = underBasePath(role.basePath, routes, embedded);
     this.use((request, response, next) => {
-      useAsDictionary(request);
-      useAsDictionary(response);
       if (embedded) this.rebase?.(request);
       this.meet(request, response, routes.match(preflightMethod(request) ?? request.method, request.path), next);
     });
+  }
+
+  /** A host app's requests do not come through {@link listener}. */
+  onModuleInit(): void {
+    (this.host.httpAdapter.getHttpServer() as Server | undefined)?.prependListener('request', readyForExpress);
   }
 
   /** Adds middleware behind the edge's own, but ahead of any body parser and every Nest route. */
@@ -56,8 +59,12 @@ export class Edge {
     this.rebase?.(request);
     const route = this.bypass && this.routes.match(request.method ?? '', splitTarget(request.url ?? '').path);
     const serve = route && !preflightMethod(request) ? this.bypass?.(route) : undefined;
-    if (serve) this.meet(request, response, route, () => serve(request, response));
-    else this.server(request, response);
+    if (serve) {
+      this.meet(request, response, route, () => serve(request, response));
+    } else {
+      readyForExpress(request, response);
+      this.server(request, response);
+    }
   };
 
   private meet(request: IncomingMessage, response: ServerResponse, route: Route | undefined, next: () => void): void {

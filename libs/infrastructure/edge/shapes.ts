@@ -1,12 +1,17 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+
 const [FIRST, SECOND] = [Symbol(), Symbol()];
 
 /**
- * Express gives each request and response a new prototype. From then on V8 gives each of them a hidden class of its own
- * with every property that is added, so none of its caches hits and the classes pile up in the old generation. Deleting a
- * property other than the newest makes the object a plain hash table, which is then much the quicker.
+ * Express gives each request and response a new prototype. V8 then makes hidden classes for each of them alone, so none
+ * of its caches hits, and all that the request refers to stays until a full collection. Neither happens to a hash table,
+ * which is what an object becomes when a property other than its newest is deleted. This must run before Express does.
  */
-export function useAsDictionary(object: object): void {
-  const members = object as Record<symbol, unknown>;
-  members[FIRST] = members[SECOND] = undefined;
-  Reflect.deleteProperty(object, SECOND);
+export function readyForExpress(request: IncomingMessage, response: ServerResponse): void {
+  for (const object of [request, response]) {
+    const members = object as unknown as Record<symbol, unknown>;
+    members[FIRST] = undefined;
+    members[SECOND] = undefined;
+    Reflect.deleteProperty(object, FIRST);
+  }
 }

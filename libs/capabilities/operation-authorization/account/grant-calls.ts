@@ -54,11 +54,12 @@ export class GrantCalls {
           };
         });
       if (rows.length === 0) return held;
+      // Not a join, which is planned as a scan of all grants for each call while statistics lag behind a growing table.
       await transaction.query(
         `INSERT INTO oaa_grant_calls (role, id, grant_id, time, outcome, operation, code, amount, currency)
          SELECT $1, call.* FROM json_to_recordset($3) AS call(
            id uuid, grant_id uuid, time timestamptz, outcome text, operation text, code text, amount numeric, currency text)
-         JOIN oaa_grants own ON own.role = $1 AND own.id = call.grant_id AND own.resource = $2`,
+         WHERE (SELECT resource FROM oaa_grants WHERE role = $1 AND id = call.grant_id) = $2`,
         [this.role.name, peer.issuer, JSON.stringify(rows)],
       );
       return held;

@@ -17,6 +17,7 @@ export interface FeedHead {
 @Injectable()
 export class Changes {
   private readonly local = new EventEmitter().setMaxListeners(0);
+  private published = 0;
 
   constructor(
     private readonly role: Role,
@@ -33,17 +34,22 @@ export class Changes {
       );
       await change(transaction, version);
     });
+    this.published++;
     this.local.emit('change');
   }
 
-  async head(): Promise<FeedHead> {
+  /** Gives the head at once, and then whenever it may have moved. */
+  async *heads(): AsyncGenerator<FeedHead, never> {
     const sql = 'SELECT version, tag FROM oaa_feed_heads WHERE role = $1';
-    const [head = { version: 0, tag: '' }] = await this.database.query<FeedHead[]>(sql, [this.role.name]);
-    return head;
+    for (;;) {
+      const before = this.published;
+      const [head = { version: 0, tag: '' }] = await this.database.query<FeedHead[]>(sql, [this.role.name]);
+      yield head;
+      if (this.published === before) await this.pause();
+    }
   }
 
-  /** Resolves when it is worth looking at the head again. */
-  async pause(): Promise<void> {
+  private async pause(): Promise<void> {
     const timer = new AbortController();
     const timeout = setTimeout(() => timer.abort(), POLL_MS);
     await once(this.local, 'change', { signal: timer.signal }).catch(() => undefined);

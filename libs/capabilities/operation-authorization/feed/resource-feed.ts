@@ -37,12 +37,12 @@ export class ResourceFeed {
   async page(resource: string, cursor: string, isWaiting: () => boolean): Promise<FeedPage> {
     const deadline = Date.now() + FEED_WAIT_MS;
     // The head is read first: a change that slips in after it is sent twice, where the other order would lose it.
-    let head = await this.changes.head();
+    const heads = this.changes.heads();
+    let head = (await heads.next()).value;
     while (cursorOf(head) === cursor) {
       if (!isWaiting() || Date.now() > deadline) return { cursor };
-      await this.changes.pause();
       if (this.lifecycle.draining) throw unavailable('this server is stopping');
-      head = await this.changes.head();
+      head = (await heads.next()).value;
     }
     // A cursor that is not behind the head comes from another history, so everything is sent.
     const seen = Number.parseInt(cursor, 10);
