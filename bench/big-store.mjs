@@ -10,19 +10,20 @@ import { storeGrants } from './support/bulk-grants.mjs';
 import { GRANT_ID, storeRecords } from './support/bulk-records.mjs';
 import { Deployment, projectFile, rssMbOf } from './support/deployment.mjs';
 import { compareThroughput } from './support/driver.mjs';
-import { guardedApp } from './support/guarded.mjs';
+import { guardedApp } from './support/resources.mjs';
 import { quantile, spreadOf } from './support/rounds.mjs';
 
-const SIZE = { records: 1_000_000, grants: 100_000 };
+const FULL = { records: 1_000_000, grants: 100_000 };
+const QUICK = { records: 200_000, grants: 20_000 };
 const SERVER = 'authorization-server';
 
-async function fill(big) {
+async function fill(big, size) {
   const { grant, driver } = await guardedApp(big);
   await driver().drive(1, 1);
-  const rows = await big.sql(SERVER, `SELECT ${GRANT_ID('n')} AS id FROM generate_series(0, ${SIZE.grants - 1}) n`);
+  const rows = await big.sql(SERVER, `SELECT ${GRANT_ID('n')} AS id FROM generate_series(0, ${size.grants - 1}) n`);
   const ids = rows.map(({ id }) => id);
   await storeGrants(big, grant, ids);
-  await storeRecords(big, 'guarded', SIZE);
+  await storeRecords(big, 'guarded', size);
   return ids;
 }
 
@@ -87,17 +88,19 @@ async function verifyExport(big) {
   while (!(await Promise.race([ended, sleep(2000)]))) samples.push(await rssMbOf(verifier).catch(() => samples.at(-1)));
   exporter.kill();
   const { valid, records } = JSON.parse(await verdict);
-  if (!valid || records < SIZE.records) throw new Error(`the export does not verify: ${await verdict}`);
+  if (!valid || records < FULL.records) throw new Error(`the export does not verify: ${await verdict}`);
   return { ...spreadOf(samples, 1), note: `${records} records in ${Math.round((performance.now() - start) / 1000)} s` };
 }
 
-export async function measureBigStore(empty, rounds, { quick }) {
+export async function measureBigStore(empty, plan) {
+  const size = plan.quick ? QUICK : FULL;
   const big = (empty.second = new Deployment('big_'));
   await big.start();
-  const [[grant], small] = await Promise.all([fill(big), guardedApp(empty)]);
-  const bigStoreVsEmpty = await compareThroughput(rounds, (await guardedApp(big)).driver(), small.driver());
+  const [[grant], small] = await Promise.all([fill(big, size), guardedApp(empty)]);
+  const bigStoreVsEmpty = await compareThroughput(plan, (await guardedApp(big)).driver(), small.driver());
+  bigStoreVsEmpty.note = `with ${size.records} records and ${size.grants} grants; ${bigStoreVsEmpty.note}`;
   const results = { bigStoreVsEmpty, auditPageMs: await slowestPage(big, grant) };
-  if (!quick) results.auditVerifyRssMb = await verifyExport(big);
+  if (!plan.quick) results.auditVerifyRssMb = await verifyExport(big);
   await big.stop();
   return results;
 }

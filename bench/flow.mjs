@@ -92,7 +92,7 @@ function side(issuer, prepare, { keepsBrowser }) {
   };
 }
 
-export async function measureFlow(deployment, rounds) {
+export async function measureFlow(deployment, { rounds }) {
   const base = await freePortBase();
   const urls = Object.fromEntries(DEMO_ROLES.map((name, index) => [name, `http://localhost:${base + index + 1}`]));
   Object.assign(deployment.urls, { demo: urls['resource-server'], 'bare-provider': `http://localhost:${base}` });

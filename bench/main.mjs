@@ -11,13 +11,13 @@ import { measureVerifier } from './verify.mjs';
 
 /** `store` is ahead of the others that use the guarded app, since it needs that app's database empty. */
 const BENCHMARKS = {
+  starts: measureStarts,
   verify: measureVerifier,
+  flow: measureFlow,
   store: measureBigStore,
   guard: measureGuard,
   gateway: measureGateway,
   grants: measureManyGrants,
-  flow: measureFlow,
-  starts: measureStarts,
 };
 
 const TARGETS = {
@@ -30,6 +30,7 @@ const TARGETS = {
   addedLatencyMs: { atMost: 3 },
   revocationMs: { atMost: 250 },
   rssMb: { atMost: 400 },
+  hostAppRssMb: { atMost: 400 },
   rssGrowthMb: { atMost: 10 },
   auditPageMs: { atMost: 50 },
   auditVerifyRssMb: { atMost: 200 },
@@ -54,13 +55,14 @@ function report(key, { value, least, most, ours, theirs, unit, note }) {
   if (!isMet) process.exitCode = 1;
 }
 
+const plan = { rounds: values.quick ? 5 : 11, quick: values.quick };
 const figures = {};
 const deployment = new Deployment();
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => deployment.stop().then(() => process.exit(1)));
 try {
   await deployment.start();
   for (const name of Object.keys(BENCHMARKS).filter((each) => positionals.length === 0 || positionals.includes(each))) {
-    for (const [key, result] of Object.entries(await BENCHMARKS[name](deployment, values.quick ? 5 : 11, values))) {
+    for (const [key, result] of Object.entries(await BENCHMARKS[name](deployment, plan))) {
       report(key, result);
       figures[key] = Number(result.value.toFixed(3));
     }

@@ -2,9 +2,9 @@
 import { performance } from 'node:perf_hooks';
 import { liveGrants } from './support/bulk-grants.mjs';
 import { compareThroughput, CONNECTIONS, RecordingDriver, REQUESTS } from './support/driver.mjs';
-import { guardedApp } from './support/guarded.mjs';
 import { load, requestsFor } from './support/load.mjs';
 import { prover, proverOfMany } from './support/proofs.mjs';
+import { gateway, guardedApp } from './support/resources.mjs';
 import { quantile, spreadOf } from './support/rounds.mjs';
 import { BODY, PATH } from './support/workload.mjs';
 
@@ -48,7 +48,7 @@ async function soak(deployment, many, seconds) {
   const start = performance.now();
   while (performance.now() - start < seconds * 1000) {
     await many.drive(2 * REQUESTS);
-    samples.push(await deployment.rssMb('guarded'));
+    samples.push(await deployment.rssMb(many.name));
   }
   const note = `${samples.length * 2 * REQUESTS} calls in ${Math.round((performance.now() - start) / 1000)} s`;
   const rssMb = { ...spreadOf(samples, 1), note };
@@ -63,17 +63,26 @@ async function soak(deployment, many, seconds) {
   };
 }
 
-export async function measureManyGrants(deployment, rounds, { quick }) {
-  const { grant, driver } = await guardedApp(deployment);
-  const grants = await liveGrants(deployment, grant, GRANTS + (quick ? 100 : 300));
+async function withManyGrants(deployment, { name, grant, driver }, plan, spare = 0) {
+  const grants = await liveGrants(deployment, grant, GRANTS + spare);
   const victims = grants.splice(GRANTS);
-  const many = new RecordingDriver(deployment, 'guarded', proverOfMany(grants));
+  const many = new RecordingDriver(deployment, name, proverOfMany(grants));
   // A grant's first call checks its tokens and fetches its policy.
   const { perSecond } = await many.drive(GRANTS);
-  return {
-    firstCallsASecond: { value: perSecond, note: `µs of CPU a call: ${many.cpu}` },
-    manyGrantsVsOne: await compareThroughput(rounds, many, driver()),
-    revocationMs: await revocations(deployment, many, victims),
-    ...(await soak(deployment, many, quick ? 1 : 600)),
+  const firstCalls = { value: perSecond, note: `µs of CPU a call: ${many.cpu}` };
+  return { many, victims, firstCalls, againstOne: await compareThroughput(plan, many, driver()) };
+}
+
+export async function measureManyGrants(deployment, plan) {
+  const own = await withManyGrants(deployment, await gateway(deployment), plan, plan.quick ? 100 : 300);
+  const results = {
+    firstCallsASecond: own.firstCalls,
+    manyGrantsVsOne: own.againstOne,
+    revocationMs: await revocations(deployment, own.many, own.victims),
+    ...(await soak(deployment, own.many, plan.quick ? 1 : 600)),
   };
+  if (plan.quick) return results;
+  const host = await withManyGrants(deployment, await guardedApp(deployment), plan);
+  const { rssMb: hostAppRssMb } = await soak(deployment, host.many, 20);
+  return { ...results, hostAppManyGrantsVsOne: host.againstOne, hostAppRssMb };
 }

@@ -6,13 +6,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { performance } from 'node:perf_hooks';
 import process from 'node:process';
-import { fileURLToPath, URL } from 'node:url';
+import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { freePortBase } from '../test/support/ports.mjs';
-import { until } from './support/deployment.mjs';
+import { projectFile, until } from './support/deployment.mjs';
 import { quantile } from './support/rounds.mjs';
 
-const OAA = fileURLToPath(new URL('../dist/apps/cli/main.js', import.meta.url));
+const OAA = projectFile('dist/apps/cli/main.js');
 const ROLES = 6;
 const { AbortSignal, fetch } = globalThis;
 
@@ -23,15 +23,22 @@ async function timeHelp() {
   return performance.now() - start;
 }
 
+async function timeNode() {
+  const start = performance.now();
+  await promisify(execFile)(process.execPath, ['--eval', '']);
+  return performance.now() - start;
+}
+
 async function timeDemo(dataDir, portBase) {
   const start = performance.now();
   const args = [OAA, 'demo', '--data-dir', dataDir, '--port-base', portBase];
-  const child = spawn(process.execPath, args, { stdio: ['ignore', 'ignore', 'inherit'] });
+  const child = spawn(process.execPath, args, { stdio: ['ignore', 'ignore', 'pipe'] });
+  const errors = text(child.stderr);
   const exited = once(child, 'exit');
   try {
     for (let port = portBase + 1; port <= portBase + ROLES; port++) {
       await until(async () => {
-        if (child.exitCode !== null) throw new Error(`the demo ended with ${child.exitCode}`);
+        if (child.exitCode !== null) throw new Error(`the demo ended with ${child.exitCode}:\n${await errors}`);
         const signal = AbortSignal.timeout(30_000);
         return (await fetch(`http://localhost:${port}/ready`, { signal }).catch(() => ({}))).status === 200;
       }, `the demo's role on port ${port}`);
@@ -51,13 +58,16 @@ async function repeated(count, time) {
   return { value: quantile(times, 0.5), least: Math.min(...times), most: Math.max(...times) };
 }
 
-export async function measureStarts(_deployment, rounds) {
+export async function measureStarts(_deployment, { rounds }) {
   const dataDir = mkdtempSync(join(tmpdir(), 'oaa-bench-demo-'));
   const portBase = await freePortBase();
   try {
     return {
       demoReadyMs: await repeated(Math.ceil(rounds / 2), () => timeDemo(dataDir, portBase)),
-      helpMs: await repeated(rounds, timeHelp),
+      helpMs: {
+        ...(await repeated(rounds, timeHelp)),
+        note: `Node alone takes ${Math.round((await repeated(rounds, timeNode)).value)}`,
+      },
     };
   } finally {
     rmSync(dataDir, { recursive: true, force: true });

@@ -1,10 +1,9 @@
 // A guarded route and the gateway over HTTP, each against what a plain bearer check would cost in its place.
 import { generateKeyPairSync } from 'node:crypto';
-import { compareThroughput, Driver, RecordingDriver } from './support/driver.mjs';
-import { guardedApp } from './support/guarded.mjs';
-import { prover, signedJwt } from './support/proofs.mjs';
+import { compareThroughput, Driver } from './support/driver.mjs';
+import { signedJwt } from './support/proofs.mjs';
+import { gateway, guardedApp } from './support/resources.mjs';
 import { quantile, spreadOf } from './support/rounds.mjs';
-import { ORDER, PATH } from './support/workload.mjs';
 
 const ONE_BY_ONE = 500;
 
@@ -26,38 +25,33 @@ function bearer() {
   return () => headers;
 }
 
-export async function measureGuard(deployment, rounds) {
-  const [{ driver }] = await Promise.all([
-    guardedApp(deployment),
-    deployment.run('bearer-guard', ['bench/servers/bearer-guard.mjs'], PEER_ENV),
-  ]);
-  const guardVsBearerGuard = await compareThroughput(
-    rounds,
-    driver(),
-    new Driver(deployment, 'bearer-guard', bearer()),
-  );
-  await deployment.end('bearer-guard');
-  return { guardVsBearerGuard };
+export async function measureGuard(deployment, plan) {
+  const { driver } = await guardedApp(deployment);
+  const against = async (...args) => {
+    await deployment.run('bearer-guard', ['bench/servers/bearer-guard.mjs', ...args], PEER_ENV);
+    const result = await compareThroughput(plan, driver(), new Driver(deployment, 'bearer-guard', bearer()));
+    await deployment.end('bearer-guard');
+    return result;
+  };
+  return {
+    guardVsBearerGuard: await against(),
+    ...(!plan.quick && { guardVsTunedBearerGuard: await against('tuned') }),
+  };
 }
 
-export async function measureGateway(deployment, rounds) {
-  const { upstream } = deployment.urls;
-  const route = { name: ORDER.name, method: 'POST', path: PATH, body: { productId: 'string', quantity: 'integer' } };
-  const cost = { amount: 19.99, argument: 'quantity', currency: 'USD' };
-  const gateway = { http: { url: upstream, routes: [route] }, operations: { [ORDER.name]: { cost } } };
-  await Promise.all([
-    deployment.run('upstream', ['bench/servers/upstream.mjs']),
-    deployment.serve('gateway', deployment.resourceSettings('gateway', { gateway })),
-    deployment.run('bearer-proxy', ['bench/servers/bearer-proxy.mjs', upstream], PEER_ENV),
+export async function measureGateway(deployment, plan) {
+  const [{ driver }] = await Promise.all([
+    gateway(deployment),
+    deployment.run('bearer-proxy', ['bench/servers/bearer-proxy.mjs', deployment.urls.upstream], PEER_ENV),
   ]);
-  const ours = new RecordingDriver(deployment, 'gateway', prover(await deployment.grantAt('gateway')));
-  const gatewayVsBearerProxy = await compareThroughput(rounds, ours, new Driver(deployment, 'bearer-proxy', bearer()));
+  const ours = driver();
+  const gatewayVsBearerProxy = await compareThroughput(plan, ours, new Driver(deployment, 'bearer-proxy', bearer()));
 
   const direct = new Driver(deployment, 'upstream', bearer());
   const pairs = [];
-  while (pairs.length < rounds)
+  while (pairs.length < plan.rounds)
     pairs.push([(await ours.drive(ONE_BY_ONE, 1)).latencies, (await direct.drive(ONE_BY_ONE, 1)).latencies]);
-  await deployment.end('upstream', 'gateway', 'bearer-proxy');
+  await deployment.end('bearer-proxy');
   const added = (share) =>
     spreadOf(pairs.map(([through, straight]) => quantile(through, share) - quantile(straight, share)));
   return { gatewayVsBearerProxy, addedLatencyMs: added(0.5), addedLatencyP99Ms: added(0.99) };

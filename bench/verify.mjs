@@ -67,7 +67,7 @@ function layersTimer(verifier, headersOf) {
   };
 }
 
-export async function measureVerifier(deployment, rounds) {
+export async function measureVerifier(deployment, { rounds }) {
   const verifier = await openVerifier(deployment);
   const withPolicies = async (count, timer) => {
     const { feed } = verifier;

@@ -17,5 +17,5 @@ export async function serveOrders(guard, imports = []) {
   Controller()(Orders);
   class App {}
   Module({ imports, controllers: [Orders] })(App);
-  await (await NestFactory.create(App)).listen(process.env.PORT, '127.0.0.1');
+  return (await NestFactory.create(App)).listen(process.env.PORT, '127.0.0.1');
 }

@@ -48,9 +48,9 @@ export class RecordingDriver extends Driver {
   }
 }
 
-export async function compareThroughput(rounds, ours, theirs) {
+export async function compareThroughput({ rounds, quick }, ours, theirs) {
   const rate = (driver) => async (isWarmUp) => {
-    const { perSecond } = await driver.drive();
+    const { perSecond } = await driver.drive(quick && !isWarmUp ? REQUESTS / 2 : REQUESTS);
     if (isWarmUp) driver.cpu.reset();
     return perSecond;
   };
