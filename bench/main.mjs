@@ -3,7 +3,7 @@ import process from 'node:process';
 import { parseArgs } from 'node:util';
 import { measureBigStore } from './big-store.mjs';
 import { measureFlow } from './flow.mjs';
-import { measureManyGrants } from './many-grants.mjs';
+import { measureManyGrants, measureMemory } from './many-grants.mjs';
 import { measureStarts } from './starts.mjs';
 import { Deployment } from './support/deployment.mjs';
 import { measureGateway, measureGuard } from './throughput.mjs';
@@ -18,6 +18,7 @@ const BENCHMARKS = {
   guard: measureGuard,
   gateway: measureGateway,
   grants: measureManyGrants,
+  memory: measureMemory,
 };
 
 const TARGETS = {

@@ -29,7 +29,7 @@ async function revocations(deployment, many, victims) {
     if ((await revoking).status !== 204 || answer.code !== 'aoat_revoked') throw new Error('a revocation failed');
     return ms;
   };
-  const times = [];
+  const [times, calls] = [[], []];
   while (victims.length > 0) {
     const requests = requestsFor(many.url, 4 * REQUESTS, many.headersOf);
     let isLoaded = true;
@@ -37,10 +37,13 @@ async function revocations(deployment, many, victims) {
       while (isLoaded && victims.length > 0) times.push(await revoke(victims.pop()));
       requests.length = 0;
     };
-    await Promise.all([load(many.url, requests, CONNECTIONS).finally(() => (isLoaded = false)), revoking()]);
+    const loading = load(many.url, requests, CONNECTIONS).finally(() => (isLoaded = false));
+    calls.push((await Promise.all([loading, revoking()]))[0].latencies);
   }
   await many.shipped();
-  return { ...spreadOf(times, 0.99), note: `${Math.round(quantile(times, 0.5))} ms at the median of ${times.length}` };
+  const both = (values) =>
+    `${Math.round(quantile(values, 0.5))} at the median and ${Math.round(quantile(values, 0.99))} at p99`;
+  return { ...spreadOf(times, 0.99), note: `${both(times)}; any call under this load takes ${both(calls.flat())}` };
 }
 
 async function soak(deployment, many, seconds) {
@@ -73,14 +76,18 @@ async function withManyGrants(deployment, { name, grant, driver }, plan, spare =
   return { many, victims, firstCalls, againstOne: await compareThroughput(plan, many, driver()) };
 }
 
+let atGateway;
+const manyAtGateway = async (deployment, plan) =>
+  (atGateway ??= await withManyGrants(deployment, await gateway(deployment), plan, plan.quick ? 100 : 300));
+
 export async function measureManyGrants(deployment, plan) {
-  const own = await withManyGrants(deployment, await gateway(deployment), plan, plan.quick ? 100 : 300);
-  const results = {
-    firstCallsASecond: own.firstCalls,
-    manyGrantsVsOne: own.againstOne,
-    revocationMs: await revocations(deployment, own.many, own.victims),
-    ...(await soak(deployment, own.many, plan.quick ? 1 : 600)),
-  };
+  const { many, victims, firstCalls, againstOne } = await manyAtGateway(deployment, plan);
+  const revocationMs = await revocations(deployment, many, victims);
+  return { firstCallsASecond: firstCalls, manyGrantsVsOne: againstOne, revocationMs };
+}
+
+export async function measureMemory(deployment, plan) {
+  const results = await soak(deployment, (await manyAtGateway(deployment, plan)).many, plan.quick ? 1 : 600);
   if (plan.quick) return results;
   const host = await withManyGrants(deployment, await guardedApp(deployment), plan);
   const { rssMb: hostAppRssMb } = await soak(deployment, host.many, 20);

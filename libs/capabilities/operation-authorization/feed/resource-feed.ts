@@ -46,8 +46,12 @@ export class ResourceFeed {
     }
     // A cursor that is not behind the head comes from another history, so everything is sent.
     const seen = Number.parseInt(cursor, 10);
-    const revoked = await this.revocations.since(seen > 0 && seen < head.version ? seen : 0, resource);
-    const { enforced, shadows } = await this.registry.at(resource);
+    const [revoked, { enforced, shadows }, emergencies, freezes] = await Promise.all([
+      this.revocations.since(seen > 0 && seen < head.version ? seen : 0, resource),
+      this.registry.at(resource),
+      this.emergencies.forFeed(resource),
+      this.freezes.forFeed(resource),
+    ]);
     const bundles = (kind: 'operator' | 'shadow', policies: Versioned[]): Promise<string[]> =>
       Promise.all(
         policies.map(({ policy, version }) => this.bundle(resource, kind, { ...bundled(policy.id, policy), version })),
@@ -58,8 +62,8 @@ export class ResourceFeed {
         revocations: revoked.map(({ id, expiresAt }) => ({ id, expires_at: epochSeconds(expiresAt) })),
         policies: await bundles('operator', enforced),
         shadow_policies: await bundles('shadow', shadows),
-        emergencies: await this.emergencies.forFeed(resource),
-        freezes: await this.freezes.forFeed(resource),
+        emergencies,
+        freezes,
       },
     };
   }

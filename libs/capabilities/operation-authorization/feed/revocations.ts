@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { Equal, type FindOptionsWhere, In, IsNull, MoreThan, MoreThanOrEqual, Not, Or, type Repository } from 'typeorm';
+import { Equal, type FindOptionsWhere, In, IsNull, MoreThan, Not, Or, type Repository } from 'typeorm';
 import { type Peer, Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import type { AuditEvent } from '#protocol/audit-record';
@@ -8,7 +8,7 @@ import { Problem } from '#protocol/problem';
 import { CLOCK_SKEW, dateOf, epochSeconds } from '#protocol/time';
 import { trustDomainOf } from '#protocol/wit';
 import { AuditLog } from '../../audit/audit-log.js';
-import { GrantRow, RevocationRow, SignOutRow } from '../storage.js';
+import { GrantRow, RevocationRow } from '../storage.js';
 import { Changes } from './changes.js';
 
 export type GrantStatus = 'active' | 'expired' | 'revoked';
@@ -96,8 +96,11 @@ export class Revocations {
   }
 
   wasDisabled(identity: string, since: Date): Promise<boolean> {
-    const upTo = MoreThanOrEqual(dateOf(epochSeconds(since)));
-    return this.database.manager.existsBy(SignOutRow, { role: this.role.name, identity, upTo });
+    return this.exists(
+      'oaa_sign_outs WHERE role = $1 AND identity = $2 AND up_to >= $3',
+      identity,
+      dateOf(epochSeconds(since)),
+    );
   }
 
   async requireStillSignedIn(user: User): Promise<void> {
@@ -117,7 +120,12 @@ export class Revocations {
   }
 
   private has(id: string): Promise<boolean> {
-    return this.rows.existsBy({ role: this.role.name, id });
+    return this.exists('oaa_revocations WHERE role = $1 AND id = $2', id);
+  }
+
+  /** A flow asks a dozen times, and the query builder costs more than the query. */
+  private async exists(rows: string, ...values: unknown[]): Promise<boolean> {
+    return (await this.database.query<unknown[]>(`SELECT FROM ${rows}`, [this.role.name, ...values])).length > 0;
   }
 }
 
