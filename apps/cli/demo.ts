@@ -59,7 +59,8 @@ export async function demo(options: DemoOptions): Promise<void> {
   };
   const agentSettings = parseSettings(settingsSchema, readYamlFile(agentFile, agentVariables), agentFile);
   const gateway = config.roles.find(isGateway);
-  const loadApps = async (): Promise<RoleApps> => (await import('./sample-apps.js')).sampleApps(agentSettings, { hasShop: !gateway });
+  const loadApps = async (): Promise<RoleApps> =>
+    (await import('./sample-apps.js')).sampleApps(agentSettings, { hasShop: !gateway });
 
   await whileRunning(config, loadApps, async (platform, stopped) => {
     if (options.role !== undefined) {

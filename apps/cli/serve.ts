@@ -12,8 +12,12 @@ export function configToServe(options: ServeOptions): Config {
 
 export async function serve(options: ServeOptions): Promise<void> {
   const config = configToServe(options);
-  await whileRunning(config, () => Promise.resolve({}), (_platform, stopped) => {
-    for (const { name, issuer, port } of config.roles) print(`${name} is listening on port ${port}, as ${issuer}`);
-    return until(stopped);
-  });
+  await whileRunning(
+    config,
+    () => Promise.resolve({}),
+    (_platform, stopped) => {
+      for (const { name, issuer, port } of config.roles) print(`${name} is listening on port ${port}, as ${issuer}`);
+      return until(stopped);
+    },
+  );
 }

@@ -33,7 +33,11 @@ const startedAhead = new Map<string, Promise<EmbeddedDatabase | undefined>>();
 export async function startEmbeddedAhead(dataDir: string): Promise<() => Promise<void>> {
   const directory = directoryIn(dataDir);
   const unlock = existsSync(directory) && (await lock(directory, dataDir, 0).catch(() => undefined));
-  if (unlock) startedAhead.set(dataDir, run(dataDir, unlock).catch(() => undefined));
+  if (unlock)
+    startedAhead.set(
+      dataDir,
+      run(dataDir, unlock).catch(() => undefined),
+    );
   return async () => (await takeOver(dataDir))?.stop();
 }
 
