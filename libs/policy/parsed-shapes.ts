@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { type Module, nodes } from './ast.js';
+import { type Module, nodes, type Term } from './ast.js';
 import type { ParsedRego } from './opa.js';
 
 /** Comments, strings and words. This only finds constants; OPA confirms each one that it finds. */
@@ -44,7 +44,8 @@ export class ParsedShapes {
     if (typeof known === 'string') return this.opa.parse(source);
     const fill = (key: string, value: unknown): unknown =>
       key === 'value' && typeof value === 'string' ? (constants.get(value) ?? value) : value;
-    return { module: JSON.parse(known.json, fill) as Module, dialect: known.dialect };
+    const module = JSON.parse(known.json, fill) as Module;
+    return sortSets(module) ? { module, dialect: known.dialect } : this.opa.parse(source);
   }
 
   private split(source: string): { shape: string; constants: Map<string, string> } {
@@ -52,9 +53,9 @@ export class ParsedShapes {
     const shape = source.replace(TOKENS, (token, at: number) => {
       const [before, after] = [source.slice(Math.max(0, at - 2), at), source.slice(at + token.length)];
       if (!PLAIN.test(token) || BEFORE_FIXED.test(before) || AFTER_FIXED.test(after)) return token;
-      const [marker, isText] = [`${this.markerStart}${constants.size}`, token.startsWith('"')];
-      constants.set(marker, isText ? token.slice(1, -1) : token);
-      return isText ? `"${marker}"` : marker;
+      const [marker, isQuoted] = [`${this.markerStart}${constants.size}`, token.startsWith('"')];
+      constants.set(marker, isQuoted ? token.slice(1, -1) : token);
+      return isQuoted ? `"${marker}"` : marker;
     });
     return { shape, constants };
   }
@@ -75,11 +76,23 @@ export class ParsedShapes {
   }
 }
 
-/** The parser sorts and merges the members of a set and the keys of an object, and it reads names from references. */
+const isText = (term: Term): term is Term & { value: string } => term.type === 'string';
+
+/** Puts each set of strings in the parser's order, which is by UTF-8 bytes. Says whether no member was there twice. */
+function sortSets(module: Module): boolean {
+  return [...nodes(module.rules)].every((node) => {
+    if (node.type !== 'set' || !node.value.every(isText)) return true;
+    const sorted = node.value.toSorted((a, b) => Buffer.compare(Buffer.from(a.value), Buffer.from(b.value)));
+    Object.assign(node, { value: sorted });
+    return sorted.every(({ value }, n) => value !== sorted[n - 1]?.value);
+  });
+}
+
+/** The parser sorts and merges the members of any other set and the keys of an object, and it reads names from references. */
 function placesWhereValuesMatter(module: Module): unknown[] {
   const inTerms = [...nodes(module.rules)].map((node) => {
     if (node.type === 'object') return node.value.map(([key]) => key);
-    return node.type === 'set' || node.type === 'ref' ? node.value : [];
+    return node.type === 'ref' || (node.type === 'set' && !node.value.every(isText)) ? node.value : [];
   });
   return [module.package, module.imports, module.rules?.map(({ head }) => [head.ref, head.key]), inTerms];
 }

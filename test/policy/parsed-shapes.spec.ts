@@ -72,6 +72,15 @@ test.each([
     expect(await outcome(shapes.parse(source))).toEqual(await outcome(opa.parse(source)));
 });
 
+test('a set of strings comes in the order that OPA gives it, without a run of OPA', async () => {
+  const { runs, shapes } = counting();
+  const sets = samples(fc.uniqueArray(plainText, { minLength: 12, maxLength: 12 }), SAMPLES + 2);
+  // The last two are in one order as UTF-16 and in the other as UTF-8.
+  for (const source of sets.map((texts) => v1(`input.s in {${texts.join(',\n')}, "😀😀😀😀😀😀", "ｚｚｚｚｚｚ"}`)))
+    expect(await outcome(shapes.parse(source))).toEqual(await outcome(opa.parse(source)));
+  expect(runs).toHaveLength(2);
+});
+
 test('a constant that is not plain is left to OPA, though the shape around it is known', async () => {
   const { shapes } = counting();
   const sourceWith = (constant) => v1(`input.a == ${constant}\n  input.b == "b"`);
