@@ -12,7 +12,7 @@ export function readBytes(request: IncomingMessage): Promise<Buffer> {
     const brokeOff = (): void => {
       if (!request.readableEnded) reject(invalidRequest('the body could not be read'));
     };
-    if (length === undefined && framing === undefined) {
+    if (length === undefined && framing === undefined && request.httpVersionMajor === 1) {
       resolve(Buffer.alloc(0));
     } else if (coding && coding.toLowerCase() !== 'identity') {
       reject(new Problem(415, 'unsupported_media_type', 'a compressed body is not taken'));
@@ -30,7 +30,10 @@ export function readBytes(request: IncomingMessage): Promise<Buffer> {
         if ((size += chunk.length) > MAX_BODY_BYTES) tooLarge();
         else chunks.push(chunk);
       });
-      request.on('end', () => resolve(Buffer.concat(chunks))).on('close', brokeOff);
+      request
+        .on('end', () => resolve(Buffer.concat(chunks)))
+        .on('close', brokeOff)
+        .resume();
     }
   });
 }
