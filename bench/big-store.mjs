@@ -14,7 +14,7 @@ import { guardedApp } from './support/resources.mjs';
 import { quantile, spreadOf } from './support/rounds.mjs';
 
 const FULL = { records: 1_000_000, grants: 100_000 };
-const QUICK = { records: 200_000, grants: 20_000 };
+const QUICK = { records: 100_000, grants: 10_000 };
 const SERVER = 'authorization-server';
 
 async function fill(big, size) {
@@ -73,6 +73,16 @@ async function slowestPage(big, grant) {
   };
 }
 
+/** This one counts every record, so no index can help it. */
+async function timeStatistics(big) {
+  const headers = { authorization: `Bearer ${await big.operatorToken()}` };
+  const from = new Date(Date.now() - 31 * 86_400_000).toISOString();
+  const start = performance.now();
+  const answer = await globalThis.fetch(`${big.urls[SERVER]}/api/v1/audit/statistics?from=${from}`, { headers });
+  if (!answer.ok) throw new Error(`no statistics: ${await answer.text()}`);
+  return { value: performance.now() - start };
+}
+
 /** `oaa audit export | oaa audit verify`, with a heap that a small part of the records would fill. */
 async function verifyExport(big) {
   const env = { ...process.env, OAA_ENDPOINT: big.urls[SERVER], OAA_TOKEN: await big.operatorToken() };
@@ -99,7 +109,11 @@ export async function measureBigStore(empty, plan) {
   const [[grant], small] = await Promise.all([fill(big, size), guardedApp(empty)]);
   const bigStoreVsEmpty = await compareThroughput(plan, (await guardedApp(big)).driver(), small.driver());
   bigStoreVsEmpty.note = `with ${size.records} records and ${size.grants} grants; ${bigStoreVsEmpty.note}`;
-  const results = { bigStoreVsEmpty, auditPageMs: await slowestPage(big, grant) };
+  const results = {
+    bigStoreVsEmpty,
+    auditPageMs: await slowestPage(big, grant),
+    auditStatisticsMs: await timeStatistics(big),
+  };
   if (!plan.quick) results.auditVerifyRssMb = await verifyExport(big);
   await big.stop();
   return results;

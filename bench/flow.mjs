@@ -21,15 +21,18 @@ async function proposer(urls) {
   const cast = new Cast({ roles: DEMO_ROLES.map((type) => ({ type, issuer: urls[type], peers: [] })) });
   await cast.signIn();
   const { idToken, shop: resource } = cast;
+  let flows = 0;
   return async () => {
     const { wit, privateKey } = await cast.agent.createWorkload({ idToken });
     const key = createPrivateKey({ key: privateKey, format: 'jwk' });
     const [product, amount] = [`PROD-${randomUUID()}`, randomInt(20, 100_000)];
-    const policy = buildPolicy({
+    const withList = buildPolicy({
       operation: 'purchase_product',
       where: { productId: { oneOf: [product, `PROD-${randomUUID()}`] }, quantity: { atMost: randomInt(1, 1000) } },
       maxCost: { amount, currency: 'USD' },
     });
+    // People write both.
+    const policy = flows++ % 2 ? withList : withList.replace(/ in \[(.*?)\]/, ' in {$1}');
     const proposal = {
       aud: urls['authorization-server'],
       iat: Math.floor(Date.now() / 1000),

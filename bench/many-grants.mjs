@@ -50,11 +50,11 @@ async function soak(deployment, many, seconds) {
   const samples = [];
   const start = performance.now();
   while (performance.now() - start < seconds * 1000) {
-    await many.drive(2 * REQUESTS);
+    await many.drive(REQUESTS);
     samples.push(await deployment.rssMb(many.name));
   }
-  const note = `${samples.length * 2 * REQUESTS} calls in ${Math.round((performance.now() - start) / 1000)} s`;
-  const rssMb = { ...spreadOf(samples, 1), note };
+  const note = `${samples.length * REQUESTS} calls in ${Math.round((performance.now() - start) / 1000)} s`;
+  const rssMb = { ...spreadOf([...samples, deployment.peakRssMb(many.name) || samples[0]], 1), note };
   if (seconds < 600) return { rssMb };
   const fifth = (n) => quantile(samples.slice((samples.length * (n - 1)) / 5, (samples.length * n) / 5), 0.5);
   return {
@@ -78,7 +78,7 @@ async function withManyGrants(deployment, { name, grant, driver }, plan, spare =
 
 let atGateway;
 const manyAtGateway = async (deployment, plan) =>
-  (atGateway ??= await withManyGrants(deployment, await gateway(deployment), plan, plan.quick ? 100 : 300));
+  (atGateway ??= await withManyGrants(deployment, await gateway(deployment), plan, plan.quick ? 60 : 300));
 
 export async function measureManyGrants(deployment, plan) {
   const { many, victims, firstCalls, againstOne } = await manyAtGateway(deployment, plan);

@@ -63,7 +63,7 @@ export async function measureStarts(_deployment, { rounds }) {
   const portBase = await freePortBase();
   try {
     return {
-      demoReadyMs: await repeated(Math.ceil(rounds / 2), () => timeDemo(dataDir, portBase)),
+      demoReadyMs: await repeated(Math.floor(rounds / 2), () => timeDemo(dataDir, portBase)),
       helpMs: {
         ...(await repeated(rounds, timeHelp)),
         note: `Node alone takes ${Math.round((await repeated(rounds, timeNode)).value)}`,

@@ -17,8 +17,6 @@ import { prover } from './support/proofs.mjs';
 import { compare } from './support/rounds.mjs';
 import { BODY, ORDER, PATH, WORKER_POLICY } from './support/workload.mjs';
 
-const CALLS = 5000;
-
 async function openVerifier({ urls }) {
   const [resource, server, key] = [urls.inline, urls['authorization-server'], new OwnKey()];
   const keys = createServer((_request, response) => response.end(JSON.stringify(key.jwks)));
@@ -38,23 +36,23 @@ async function openVerifier({ urls }) {
   return verifier;
 }
 
-function signatureTimer() {
+function signatureTimer(count) {
   const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const [data, dsaEncoding] = [randomBytes(400), 'ieee-p1363'];
   const signature = sign('sha256', data, { key: privateKey, dsaEncoding });
   return () => {
     const start = performance.now();
-    for (let call = 0; call < CALLS; call++)
+    for (let call = 0; call < count; call++)
       if (!verify('sha256', data, { key: publicKey, dsaEncoding }, signature)) throw new Error('a bad signature');
-    return ((performance.now() - start) * 1000) / CALLS;
+    return ((performance.now() - start) * 1000) / count;
   };
 }
 
-function layersTimer(verifier, headersOf) {
+function layersTimer(verifier, headersOf, count) {
   // Strings of their own, as from a socket: V8 would remember the hash of one that it had seen.
   const arrived = ([name, value]) => [name, Buffer.from(value).toString('latin1')];
   return async () => {
-    const calls = Array.from({ length: CALLS }, () => {
+    const calls = Array.from({ length: count }, () => {
       const headers = Object.fromEntries(Object.entries(headersOf()).map(arrived));
       return { method: 'POST', target: PATH, headers, body: Buffer.from(BODY) };
     });
@@ -63,21 +61,22 @@ function layersTimer(verifier, headersOf) {
       const { verified } = await verifier.verify(call, () => describeOperation(ORDER, argumentsOf(call)));
       if (verified.operation !== ORDER.name) throw new Error('a call passed without its operation');
     }
-    return ((performance.now() - start) * 1000) / CALLS;
+    return ((performance.now() - start) * 1000) / count;
   };
 }
 
-export async function measureVerifier(deployment, { rounds }) {
+export async function measureVerifier(deployment, { rounds, quick }) {
+  const calls = quick ? 2000 : 5000;
   const verifier = await openVerifier(deployment);
   const withPolicies = async (count, timer) => {
     const { feed } = verifier;
     await until(() => feed.isCurrent && feed.operatorPolicies().enforced.length === count, 'the operator policies');
     if (feed.operatorPolicies().enforced.filter(({ bounded }) => bounded).length !== 1)
       throw new Error('exactly one operator policy should run inline');
-    return { ...(await compare(rounds, timer, signatureTimer())), unit: 'µs' };
+    return { ...(await compare(rounds, timer, signatureTimer(calls))), unit: 'µs' };
   };
   try {
-    const timer = layersTimer(verifier, prover(await deployment.grantAt('inline')));
+    const timer = layersTimer(verifier, prover(await deployment.grantAt('inline')), calls);
     const verifyVsSignature = await withPolicies(1, timer);
     await deployment.addPolicy('inline', 'worker', WORKER_POLICY);
     return { verifyVsSignature, workerPolicyVsSignature: await withPolicies(2, timer) };

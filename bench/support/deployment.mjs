@@ -1,7 +1,7 @@
 import { execFile, spawn } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import process from 'node:process';
@@ -120,6 +120,12 @@ export class Deployment {
 
   async rssMb(name) {
     return rssMbOf(this.children.get(name).child);
+  }
+
+  /** The most that the process has ever held. Only Linux keeps that figure. */
+  peakRssMb(name) {
+    const file = `/proc/${this.children.get(name).child.pid}/status`;
+    return existsSync(file) ? Number(/^VmHWM:\s*(\d+)/m.exec(readFileSync(file, 'utf8'))[1]) / 1024 : 0;
   }
 
   async operatorToken() {

@@ -5,6 +5,7 @@ import { compare } from './rounds.mjs';
 
 export const CONNECTIONS = 64;
 export const REQUESTS = 5000;
+const QUICK_REQUESTS = 1500;
 
 /** Puts a server under load. */
 export class Driver {
@@ -50,7 +51,7 @@ export class RecordingDriver extends Driver {
 
 export async function compareThroughput({ rounds, quick }, ours, theirs) {
   const rate = (driver) => async (isWarmUp) => {
-    const { perSecond } = await driver.drive(quick && !isWarmUp ? REQUESTS / 2 : REQUESTS);
+    const { perSecond } = await driver.drive(quick && !isWarmUp ? QUICK_REQUESTS : REQUESTS);
     if (isWarmUp) driver.cpu.reset();
     return perSecond;
   };
