@@ -13,11 +13,9 @@ const BOTH = { scope: 'shop:read shop:buy' };
 
 const tls = localhostCertificate();
 const documents = new Map();
-const asked = [];
 const sites = [0, 1].map(() =>
   createServer(tls, (request, response) => {
     const url = `https://${request.headers.host}${request.url}`;
-    asked.push(url);
     response.writeHead(documents.has(url) ? 200 : 404).end(JSON.stringify(documents.get(url)));
   }),
 );
@@ -308,7 +306,9 @@ describe('a client ID metadata document', () => {
 
   test('is not fetched from a private address that the operator has not listed', async () => {
     const client = publish(`${unlisted}/client.json`);
+    let connections = 0;
+    sites[1].on('connection', () => connections++);
     expect((await app.authorize(client)).status).toBe(400);
-    expect(asked).not.toContain(client.client_id);
+    expect(connections).toBe(0);
   });
 });

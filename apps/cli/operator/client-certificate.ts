@@ -1,7 +1,8 @@
+import type { IncomingMessage } from 'node:http';
 import { request } from 'node:https';
-import { Readable } from 'node:stream';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { readTextFile } from '#config/text-file';
+import { responseOf } from '#outbound/response';
 import { EXIT, Failure } from './failure.js';
 
 interface Init {
@@ -34,17 +35,11 @@ export function fetchWithCertificate(url: URL, { body, ...init }: Init): Promise
   const options = { ...init, ...certificate(), agent: false };
   // Node frames a body by itself only for some methods.
   if (body !== undefined) options.headers = { ...init.headers, 'content-length': String(Buffer.byteLength(body)) };
-  return new Promise((resolve, reject) => {
-    const sent = request(url, options, (answer) => {
-      const { statusCode: status = 502, headersDistinct } = answer;
-      const headers = Object.entries(headersDistinct).map(([name, all = []]): [string, string] => [name, all.join()]);
-      const isEmpty = [204, 205, 304].includes(status);
-      if (isEmpty) answer.resume();
-      resolve(new Response(isEmpty ? null : (Readable.toWeb(answer) as ReadableStream), { status, headers }));
-    });
+  return new Promise<IncomingMessage>((resolve, reject) => {
+    const sent = request(url, options, resolve);
     sent.on('error', (cause) =>
       reject(cause.name === 'AbortError' ? cause : new Error('the request failed', { cause })),
     );
     sent.end(body);
-  });
+  }).then(responseOf);
 }

@@ -3,6 +3,7 @@ import type { Role } from '#config/role';
 import type { PresetClient } from '#config/schema/capabilities/oauth2-server';
 import { StartupError } from '#config/startup-error';
 import { boundedFetch } from '#outbound/bounded-fetch';
+import { publicFetch } from '#outbound/public-fetch';
 
 export const DEVICE_CODE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 
@@ -29,7 +30,7 @@ export function presetConfiguration(role: Role): Configuration {
   };
 }
 
-/** The provider's own fetch refuses private addresses, which is right for a URL from a client but not from the operator. */
+/** Only a URL that the operator named may be private. The provider's own fetch connects first, and looks at the address after. */
 export function providerFetch(
   { capabilities }: Role,
   privateOrigins: readonly string[] = [],
@@ -37,7 +38,7 @@ export function providerFetch(
   const keySets = capabilities.oauth2Server.autoRegisterClients.clients.map(({ jwksUri }) => jwksUri);
   const origins = privateOrigins.map((origin) => new URL(origin).origin);
   return (url, init) =>
-    keySets.includes(String(url)) || origins.includes(new URL(url).origin) ? boundedFetch(url) : fetch(url, init);
+    keySets.includes(String(url)) || origins.includes(new URL(url).origin) ? boundedFetch(url) : publicFetch(url, init);
 }
 
 function metadataOf(client: PresetClient): ClientMetadata {

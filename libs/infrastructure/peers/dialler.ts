@@ -1,8 +1,8 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
 import { isIP } from 'node:net';
-import { Readable } from 'node:stream';
 import { checkServerIdentity } from 'node:tls';
+import { responseOf } from '#outbound/response';
 import type { Instance } from './registries.js';
 
 const CONNECT_MS = 2000;
@@ -65,15 +65,4 @@ export class Dialler {
       });
     });
   }
-}
-
-function responseOf(message: http.IncomingMessage): Response {
-  const { statusCode: status = 0, headersDistinct } = message;
-  const headers = new Headers();
-  for (const [name, values = []] of Object.entries(headersDistinct)) {
-    for (const value of values) headers.append(name, value);
-  }
-  const hasBody = ![204, 205, 304].includes(status);
-  if (!hasBody) message.resume();
-  return new Response(hasBody ? (Readable.toWeb(message) as ReadableStream) : null, { status, headers });
 }
