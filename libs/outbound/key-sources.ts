@@ -1,4 +1,5 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet } from 'jose';
+import { risingNow } from '#protocol/clocks';
 import type { KeyHistory, KeySource } from '#protocol/jwt';
 import { unavailable } from '#protocol/problem';
 import { boundedFetch, type Transport } from './bounded-fetch.js';
@@ -65,7 +66,7 @@ class KeyCache implements KeyHistory {
   ) {}
 
   get isFresh(): boolean {
-    const now = Date.now();
+    const now = risingNow();
     return now < (this.known?.freshUntil ?? 0) || (now < (this.failure?.retryAt ?? 0) && this.usable() !== undefined);
   }
 
@@ -79,8 +80,8 @@ class KeyCache implements KeyHistory {
     let keys = await this.lookUp(header);
     if (keys.length > 0 && !doubted) return keys;
 
-    const mayRefetch = Date.now() >= this.refetchAt;
-    if (mayRefetch) this.refetchAt = Date.now() + REFETCH_SECONDS * 1000;
+    const mayRefetch = risingNow() >= this.refetchAt;
+    if (mayRefetch) this.refetchAt = risingNow() + REFETCH_SECONDS * 1000;
     await (mayRefetch && !isRenewed ? this.renew() : this.fetching);
     keys = await this.lookUp(header);
     if (keys.length === 0 && this.failure) throw this.unavailable(this.failure.cause);
@@ -89,7 +90,7 @@ class KeyCache implements KeyHistory {
 
   /** Resolves to whether it waited for a fetch. */
   private async renewIfStale(): Promise<boolean> {
-    if (Date.now() < (this.failure?.retryAt ?? 0) || Date.now() < (this.known?.freshUntil ?? 0)) return false;
+    if (risingNow() < (this.failure?.retryAt ?? 0) || risingNow() < (this.known?.freshUntil ?? 0)) return false;
     const renewal = this.renew();
     // Once the publisher is known to be down, calls no longer wait to find that out again.
     if (this.failure && this.usable()) return false;
@@ -98,7 +99,7 @@ class KeyCache implements KeyHistory {
   }
 
   usable(): KeySource | undefined {
-    return this.known && Date.now() < this.known.freshUntil + OUTAGE_MS ? this.known.keys : undefined;
+    return this.known && risingNow() < this.known.freshUntil + OUTAGE_MS ? this.known.keys : undefined;
   }
 
   private async lookUp(header: Parameters<KeySource>[0]): ReturnType<KeySource> {
@@ -119,7 +120,7 @@ class KeyCache implements KeyHistory {
           this.failure = undefined;
         },
         (cause: unknown) => {
-          this.failure = { cause, retryAt: Date.now() + (this.usable() ? REFETCH_SECONDS * 1000 : RETRY_MS) };
+          this.failure = { cause, retryAt: risingNow() + (this.usable() ? REFETCH_SECONDS * 1000 : RETRY_MS) };
         },
       )
       .finally(() => (this.fetching = undefined));
@@ -135,7 +136,7 @@ class KeyCache implements KeyHistory {
     return {
       keys,
       published: jwks.keys.map((key) => JSON.stringify(key)),
-      freshUntil: Date.now() + freshSeconds(response.headers) * 1000,
+      freshUntil: risingNow() + freshSeconds(response.headers) * 1000,
     };
   }
 

@@ -1,6 +1,7 @@
 import * as openid from 'openid-client';
 import { isLoopback } from '#config/conventions';
 import type { PeerEndpoints } from '#config/role';
+import { risingNow } from '#protocol/clocks';
 import { unavailable } from '#protocol/problem';
 import { boundedFetch, type Bounds, type Transport } from './bounded-fetch.js';
 
@@ -44,14 +45,14 @@ export class OAuthServer {
   }
 
   async metadata(): Promise<openid.ServerMetadata> {
-    if (this.cached && Date.now() < this.cached.until) return this.cached.metadata;
+    if (this.cached && risingNow() < this.cached.until) return this.cached.metadata;
     try {
       const published = await this.discover('oidc').catch((error: unknown) => {
         // A server that answered may have its metadata only where RFC 8414 puts it.
         if ((error as Error).cause instanceof Response) return this.discover('oauth2');
         throw error;
       });
-      this.cached = { metadata: { ...published, ...this.overrides }, until: Date.now() + CACHE_MS };
+      this.cached = { metadata: { ...published, ...this.overrides }, until: risingNow() + CACHE_MS };
       return this.cached.metadata;
     } catch (error) {
       if ((Object((error as Error).cause) as { attribute?: unknown }).attribute === 'issuer')

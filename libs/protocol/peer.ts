@@ -84,6 +84,8 @@ export const FEED_WAIT_MS = 5000;
 
 export const feedPage = z.object({
   cursor: z.string(),
+  /** By the authorization server's clock. */
+  time: numericDate.optional(),
   /** Left out when nothing has changed since the cursor that was sent. */
   changes: z
     .object({

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { cautiousNow } from '#protocol/clocks';
 import { FEED_WAIT_MS, type AgentName, type FeedChanges, feedPage, PEER_PATHS } from '#protocol/peer';
-import { unavailable } from '#protocol/problem';
+import { type Problem, unavailable } from '#protocol/problem';
 import { Refusal } from '#protocol/refusal';
-import { CLOCK_SKEW, epochSeconds } from '#protocol/time';
+import { CLOCK_SKEW } from '#protocol/time';
 import type { PeerLink } from './peer-link.js';
 import type { EnforcedPolicy, Policies } from './policies.js';
 
@@ -17,6 +18,10 @@ export interface OperatorPolicies {
   readonly shadows: readonly EnforcedPolicy[];
 }
 
+export function outOfTouch(): Problem {
+  return unavailable('this server is out of touch with the authorization server');
+}
+
 /** Follows the authorization server's revocations and what its operators decide, so that no call has to wait for it. */
 export class Feed {
   private readonly revokedUntil = new Map<string, number>();
@@ -26,7 +31,7 @@ export class Feed {
   private emergencies: FeedChanges['emergencies'] = [];
   private freezes: FeedChanges['freezes'] = [];
   private cursor = '';
-  private currentAt = -Infinity;
+  private currentAt = { wall: -Infinity, monotonic: -Infinity };
   private following?: Promise<void>;
 
   constructor(
@@ -35,9 +40,11 @@ export class Feed {
     private readonly onLost: (error: unknown) => void,
   ) {}
 
-  /** By the wall clock, which unlike the monotonic one goes on while a machine is suspended. */
+  /** By both clocks, since the monotonic one stops while a machine is suspended, and the wall clock can be set back. */
   get isCurrent(): boolean {
-    return Math.abs(Date.now() - this.currentAt) <= MAX_STALENESS_MS;
+    const byWall = Date.now() - this.currentAt.wall;
+    const elapsed = performance.now() - this.currentAt.monotonic;
+    return Math.max(byWall, elapsed) <= MAX_STALENESS_MS && elapsed - byWall <= CLOCK_SKEW * 1000;
   }
 
   isRevoked(id: string): boolean {
@@ -81,7 +88,7 @@ export class Feed {
   }
 
   private requireCurrent(): void {
-    if (!this.isCurrent) throw unavailable('this server is out of touch with the authorization server');
+    if (!this.isCurrent) throw outOfTouch();
   }
 
   private async follow(): Promise<void> {
@@ -101,13 +108,16 @@ export class Feed {
   }
 
   private async poll(wait: boolean): Promise<void> {
-    const askedAt = Date.now();
+    const askedAt = { wall: Date.now(), monotonic: performance.now() };
     const query = new URLSearchParams({ cursor: this.cursor, wait: String(wait) });
     const path = `${PEER_PATHS.feed}?${query.toString()}`;
     const response = await this.server.fetch(path, { signal: this.stopping.signal }, BOUNDS);
-    const { cursor, changes } = feedPage.parse(await response.json());
+    const { cursor, changes, time } = feedPage.parse(await response.json());
     if (changes) await this.apply(changes);
     this.cursor = cursor;
+    if (time !== undefined && !isAround(time, askedAt.wall, Date.now())) {
+      throw unavailable(`this server's clock is more than ${CLOCK_SKEW} seconds from the authorization server's`);
+    }
     // The answer is known to be no older than the question.
     this.currentAt = askedAt;
   }
@@ -118,9 +128,14 @@ export class Feed {
     this.freezes = changes.freezes;
     this.emergencies = changes.emergencies;
     for (const { id, expires_at } of revocations) this.revokedUntil.set(id, expires_at);
-    const cutoff = epochSeconds() - CLOCK_SKEW;
+    const cutoff = cautiousNow() / 1000 - CLOCK_SKEW;
     for (const [id, until] of this.revokedUntil) if (until < cutoff) this.revokedUntil.delete(id);
     this.policiesInForce = await Promise.all(policies.map((bundle) => this.policies.ofOperator(bundle, 'operator')));
     this.policiesInShadow = await Promise.all(shadows.map((bundle) => this.policies.ofOperator(bundle, 'shadow')));
   }
+}
+
+/** Whether a peer's clock could have shown this second between these two moments of ours. */
+function isAround(seconds: number, fromMs: number, toMs: number): boolean {
+  return seconds >= Math.floor(fromMs / 1000) - CLOCK_SKEW && seconds <= toMs / 1000 + CLOCK_SKEW;
 }

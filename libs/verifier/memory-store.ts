@@ -1,4 +1,5 @@
 import type { AuditEvent } from '#protocol/audit-record';
+import { cautiousNow } from '#protocol/clocks';
 import { countersOf, settle, type Usage, type VerifierStore } from './store.js';
 
 const SWEEP_MS = 60_000;
@@ -14,7 +15,7 @@ export function forgetfulMemoryStore(record?: (event: AuditEvent) => void): Veri
       const proofs = new Map<string, number>();
       const used = new Map<string, Usage & { until: Date }>();
       const sweep = setInterval(() => {
-        const now = Date.now();
+        const now = cautiousNow();
         for (const [id, until] of proofs) if (until < now) proofs.delete(id);
         for (const [id, { until }] of used) if (until.getTime() < now) used.delete(id);
       }, SWEEP_MS).unref();

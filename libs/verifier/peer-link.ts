@@ -20,7 +20,7 @@ export class PeerLink {
     };
     const response = await this.send(this.issuer.replace(/\/$/, '') + path, request, bounds);
     if (response.ok || response.status === 404) return response;
-    const hint = response.status === 401 ? '; is this role among its peers?' : '';
+    const hint = response.status === 401 ? '; is this role among its peers, and do their clocks agree?' : '';
     throw unavailable(`${this.issuer} answered ${response.status}${hint}`);
   }
 }

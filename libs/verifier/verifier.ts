@@ -9,7 +9,7 @@ import type { Offer } from '#protocol/scopes';
 import { epochSeconds } from '#protocol/time';
 import { trustDomainOf } from '#protocol/wit';
 import type { IncomingCall, Operation, VerifiedCall, VerifiedCaller } from './call.js';
-import { Feed } from './feed.js';
+import { Feed, outOfTouch } from './feed.js';
 import { type Authority, authorityOfAoat, authorityOfClient, type Findings, pendingDecision } from './findings.js';
 import { AuthorizationLayer } from './layers/authorization.js';
 import { IdentityLayer } from './layers/identity.js';
@@ -21,6 +21,9 @@ import type { PeerLink } from './peer-link.js';
 import { delegatorsAmong, Policies } from './policies.js';
 import { Shadows } from './shadows.js';
 import { type DecisionStore, refundOf, type Settlement } from './store.js';
+
+/** Refusals that may rest on this server's clock, which is known to be right only while its feed is current. */
+const BY_THE_CLOCK = /_expired$|_not_yet_valid$|^dpop_invalid$/;
 
 export interface VerifierOptions {
   /** This server's resource identifier: the `aud` of its AOATs. */
@@ -89,7 +92,8 @@ export class Verifier {
     try {
       outcome = await this.runLayers(call, describe, found);
     } catch (error) {
-      outcome = Refusal.from(error, found.layer);
+      const isDoubtful = error instanceof Refusal && BY_THE_CLOCK.test(error.code) && !this.feed.isCurrent;
+      outcome = Refusal.from(isDoubtful ? outOfTouch() : error, found.layer);
     }
     const decision = pendingDecision(call, found, outcome instanceof Refusal ? outcome : undefined);
     let settlement: Settlement;

@@ -4,6 +4,7 @@ import { Database } from '#infrastructure/database/database';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { Peers } from '#infrastructure/peers/peers';
 import { repeat, type Repetition } from '#infrastructure/repeat';
+import { cautiousNow } from '#protocol/clocks';
 import { AuditLog } from './audit-log.js';
 import { Checkpoints } from './checkpoints.js';
 import { Retirement } from './retirement.js';
@@ -40,7 +41,7 @@ export class AuditChores implements OnApplicationBootstrap, OnModuleDestroy {
       this.chores.push(startShipping({ role, database, server: this.peers.linkTo(server), log, checkpoints }));
     if (!retentionDays) return;
     const retire = async (stopped: AbortSignal): Promise<void> => {
-      await this.retirement.retire(new Date(Date.now() - retentionDays * 24 * HOUR_MS), { retentionDays }, stopped);
+      await this.retirement.retire(new Date(cautiousNow() - retentionDays * 24 * HOUR_MS), { retentionDays }, stopped);
     };
     this.chores.push(repeat(HOUR_MS, retire, (err) => log.warn({ err }, 'old audit records could not be retired'), 0));
   }

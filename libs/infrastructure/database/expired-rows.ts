@@ -1,5 +1,6 @@
 import type { DataSource } from 'typeorm';
 import type { Role } from '#config/role';
+import { cautiousNow } from '#protocol/clocks';
 import type { Log } from '../monitoring/log.js';
 import { repeat, type Repetition } from '../repeat.js';
 
@@ -52,7 +53,7 @@ async function deleteBatch(
        SELECT ctid FROM ${table}
        WHERE role = ANY ($1) AND expires_at < least(now(), $2::timestamptz) - $3::interval AND ${onlyIf}
        LIMIT ${BATCH} FOR UPDATE SKIP LOCKED))`,
-    [roles, new Date(), margin],
+    [roles, new Date(cautiousNow()), margin],
   );
   return deleted;
 }

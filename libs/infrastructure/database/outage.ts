@@ -1,5 +1,13 @@
-/** SQLSTATE classes for a lost connection, exhausted resources and a shutdown, then the socket's own errors. */
-const OUTAGE_CODES = /^(08|53|57P|ECONNREFUSED$|ECONNRESET$|EPIPE$|ETIMEDOUT$|ENOTFOUND$|EAI_AGAIN$)/;
+/**
+ * SQLSTATE classes for a lost connection, exhausted resources, a shutdown or time-out, and a failing disk; then the codes
+ * for a server that only reads, a deadlock and a lock that was not got.
+ */
+const OUTAGE_STATES = /^(08|53|57|58|25006$|40P01$|55P03$)/;
+
+const SOCKET_CODES = /^E(CONNREFUSED|CONNRESET|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN|HOSTUNREACH|NETUNREACH)$/;
+
+/** TypeORM releases a transaction's connection as soon as that is lost, and says only this of the next query. */
+const LOST_IN_TRANSACTION = /^QueryRunner(Provider)?AlreadyReleasedError$/;
 
 /** The driver gives these no code. */
 const OUTAGE_MESSAGES =
@@ -10,5 +18,6 @@ export function isDatabaseOutage(error: unknown): boolean {
   if (!(error instanceof Error)) return false;
   // PostgreSQL calls whatever ends or refuses a session FATAL.
   const { code = '', severity } = error as { code?: string; severity?: string };
-  return severity === 'FATAL' || OUTAGE_CODES.test(code) || OUTAGE_MESSAGES.test(error.message);
+  if (severity === 'FATAL' || OUTAGE_STATES.test(code) || SOCKET_CODES.test(code)) return true;
+  return LOST_IN_TRANSACTION.test(error.name) || OUTAGE_MESSAGES.test(error.message);
 }

@@ -1,6 +1,7 @@
 import { calculateJwkThumbprint, type JWK } from 'jose';
 import type { DataSource } from 'typeorm';
 import { StartupError } from '#config/startup-error';
+import { cautiousNow } from '#protocol/clocks';
 import type { Log } from '../monitoring/log.js';
 import { type BroughtKey, broughtKey } from './brought-key.js';
 import { DatabaseKeyStore } from './database-key-store.js';
@@ -82,7 +83,7 @@ export class KeyRing {
     for (const key of keys.filter(({ privateJwk }) => privateJwk)) {
       const successor = keys.find(({ generation }) => generation > key.generation);
       const replacedAt = successor?.activatesAt.getTime() ?? Infinity;
-      if (now >= replacedAt + key.keepSeconds * 1000) {
+      if (cautiousNow() >= replacedAt + key.keepSeconds * 1000) {
         await this.store.retire(key);
         this.log.info({ kid: key.publicJwk.kid }, `an old ${this.plan.use} key was retired`);
         continue;

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { risingNow } from '#protocol/clocks';
 import type { Instance } from './registries.js';
 
 const SHUN_MS = 30_000;
@@ -22,7 +23,7 @@ export class Instances {
 
   /** In the order in which to try them: by turns, and those that have just failed last. */
   async inOrder(fits: (instance: Instance) => boolean): Promise<Instance[]> {
-    if (Date.now() >= this.askAt) this.asking ??= this.renew().finally(() => (this.asking = undefined));
+    if (risingNow() >= this.askAt) this.asking ??= this.renew().finally(() => (this.asking = undefined));
     if (!this.isFailing) await this.asking;
     const all = this.known?.filter(fits) ?? [];
     const first = this.turn++ % (all.length || 1);
@@ -43,6 +44,6 @@ export class Instances {
       if (!this.isFailing) this.onFailure(error);
       this.isFailing = true;
     }
-    this.askAt = Date.now() + (this.known?.length ? this.cacheMs : 1000);
+    this.askAt = risingNow() + (this.known?.length ? this.cacheMs : 1000);
   }
 }

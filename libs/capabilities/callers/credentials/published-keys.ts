@@ -3,6 +3,7 @@ import { keyUrl } from '#config/schema/capabilities/caller-credentials';
 import { remoteKeys } from '#outbound/key-sources';
 import { urlAt } from '#outbound/oauth-server';
 import { wellKnownUrl } from '#outbound/well-known';
+import { risingNow } from '#protocol/clocks';
 import type { KeySource } from '#protocol/jwt';
 import { parse } from '#protocol/problem';
 import { KeySourceUnreachable } from '../caller-methods.js';
@@ -30,9 +31,9 @@ export function publishedKeys(issuer: string, jwksUrl: string | undefined): KeyS
 function discovery(issuer: string): () => Promise<string> {
   let known: { url: string; until: number } | undefined;
   return async () => {
-    if (known && Date.now() < known.until) return known.url;
+    if (known && risingNow() < known.until) return known.url;
     try {
-      known = { url: await discover(issuer), until: Date.now() + METADATA_MS };
+      known = { url: await discover(issuer), until: risingNow() + METADATA_MS };
     } catch (error) {
       if (!known) throw error;
     }

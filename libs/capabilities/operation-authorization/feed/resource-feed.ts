@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Role } from '#config/role';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
 import { Lifecycle } from '#infrastructure/lifecycle';
+import { risingNow } from '#protocol/clocks';
 import { FEED_WAIT_MS, type FeedPage, POLICY_BUNDLE_TYPE, type PolicyBundle } from '#protocol/peer';
 import { Problem, unavailable } from '#protocol/problem';
 import { epochSeconds } from '#protocol/time';
@@ -35,12 +36,12 @@ export class ResourceFeed {
 
   /** With `isWaiting`, holds the answer for a while if there is no news. */
   async page(resource: string, cursor: string, isWaiting: () => boolean): Promise<FeedPage> {
-    const deadline = Date.now() + FEED_WAIT_MS;
+    const deadline = risingNow() + FEED_WAIT_MS;
     // The head is read first: a change that slips in after it is sent twice, where the other order would lose it.
     const heads = this.changes.heads();
     let head = (await heads.next()).value;
     while (cursorOf(head) === cursor) {
-      if (!isWaiting() || Date.now() > deadline) return { cursor };
+      if (!isWaiting() || risingNow() > deadline) return { cursor, time: epochSeconds() };
       if (this.lifecycle.draining) throw unavailable('this server is stopping');
       head = (await heads.next()).value;
     }
@@ -58,6 +59,7 @@ export class ResourceFeed {
       );
     return {
       cursor: cursorOf(head),
+      time: epochSeconds(),
       changes: {
         revocations: revoked.map(({ id, expiresAt }) => ({ id, expires_at: epochSeconds(expiresAt) })),
         policies: await bundles('operator', enforced),

@@ -2,10 +2,11 @@ import { Injectable } from '@nestjs/common';
 import { Equal, type FindOptionsWhere, In, IsNull, MoreThan, Not, Or, type Repository } from 'typeorm';
 import { type Peer, Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { MaybeUnexpired } from '#infrastructure/database/unexpired';
 import type { AuditEvent } from '#protocol/audit-record';
 import { issuedTo, type User } from '#protocol/id-token';
 import { Problem } from '#protocol/problem';
-import { CLOCK_SKEW, dateOf, epochSeconds } from '#protocol/time';
+import { dateOf, epochSeconds } from '#protocol/time';
 import { trustDomainOf } from '#protocol/wit';
 import { AuditLog } from '../../audit/audit-log.js';
 import { GrantRow, RevocationRow } from '../storage.js';
@@ -35,7 +36,7 @@ export class Revocations {
   /** Every live grant that fits `which`. */
   async revokeGrants(which: FindOptionsWhere<GrantRow>, by: AuditEvent['details']): Promise<void> {
     const role = this.role.name;
-    const live = { ...which, role, revokedAt: IsNull(), expiresAt: MoreThan(new Date()) };
+    const live = { ...which, role, revokedAt: IsNull(), expiresAt: MaybeUnexpired() };
     while (await this.database.manager.existsBy(GrantRow, live)) {
       await this.changes.publish(async (transaction, version) => {
         const grants = await transaction.find(GrantRow, { where: live, take: 500 });
@@ -110,12 +111,11 @@ export class Revocations {
 
   /** Those that still matter: what has expired is refused anyway. */
   since(version: number, resource: string): Promise<RevocationRow[]> {
-    const expiresAt = MoreThan(dateOf(epochSeconds() - CLOCK_SKEW));
     return this.rows.findBy({
       role: this.role.name,
       version: MoreThan(version),
       resource: Or(IsNull(), Equal(resource)),
-      expiresAt,
+      expiresAt: MaybeUnexpired(),
     });
   }
 

@@ -3,7 +3,7 @@ import { Role } from '#config/role';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
 import { AOAT, type Aoat } from '#protocol/aoat';
 import { CLIENT_TOKEN } from '#protocol/client-token';
-import { orFail, type TokenKind, verifyJwt } from '#protocol/jwt';
+import { type KeySource, orFail, type TokenKind, verifyJwt, verifyUntimedJwt } from '#protocol/jwt';
 import { invalidRequest } from '#protocol/problem';
 import { Revocations } from '../feed/revocations.js';
 import { type Approved, Grants } from './grants.js';
@@ -31,6 +31,17 @@ export class PresentedTokens {
     return this.activeGrant((await this.verify(token, CLIENT_TOKEN)).grant.id);
   }
 
+  /** The grant that a token names, whatever the time. A revocation must not depend on this server's clock being right. */
+  async named(token: string, isOrdinary: boolean): Promise<Approved | undefined> {
+    const id = await orFail(
+      isOrdinary
+        ? verifyUntimedJwt(token, CLIENT_TOKEN, this.signer).then(({ grant }) => grant.id)
+        : verifyUntimedJwt(token, AOAT, this.signer).then(({ agent_identity }) => agent_identity.id),
+      ({ message }) => invalidRequest(message),
+    );
+    return this.grants.find(id);
+  }
+
   async activeGrant(id: string): Promise<Approved> {
     const approved = await this.grants.find(id);
     if (!approved) throw invalidRequest('the authorization token belongs to no grant');
@@ -40,9 +51,9 @@ export class PresentedTokens {
   }
 
   private verify<Claims extends { iss: string }>(token: string, kind: TokenKind<Claims>): Promise<Claims> {
-    return orFail(
-      verifyJwt(token, kind, ({ iss }) => (iss === this.role.issuer ? this.keys.own : undefined)),
-      ({ message }) => invalidRequest(message),
-    );
+    return orFail(verifyJwt(token, kind, this.signer), ({ message }) => invalidRequest(message));
   }
+
+  private readonly signer = ({ iss }: { iss: string }): KeySource | undefined =>
+    iss === this.role.issuer ? this.keys.own : undefined;
 }

@@ -51,7 +51,9 @@ export class TokenEndpoints {
     const isOrdinary = decodeProtectedHeader(token).typ === ACCESS_TOKEN_TYPE;
     // A management token is checked by its signature alone, so the provider's refusal stands.
     if (!client || (isOrdinary && !namesGrant(token))) return;
-    const approved = await unlessRefused(isOrdinary ? this.tokens.activeForClient(token) : this.tokens.active(token));
+    const active = (): Promise<Approved> =>
+      isOrdinary ? this.tokens.activeForClient(token) : this.tokens.active(token);
+    const approved = await unlessRefused(route === 'introspection' ? active() : this.tokens.named(token, isOrdinary));
     const isTheirs = approved !== undefined && (await this.mayManage(client, approved));
     if (route === 'introspection') {
       Object.assign(ctx, {
@@ -89,7 +91,7 @@ function namesGrant(token: string): boolean {
   }
 }
 
-function unlessRefused(finding: Promise<Approved>): Promise<Approved | undefined> {
+function unlessRefused(finding: Promise<Approved | undefined>): Promise<Approved | undefined> {
   return finding.catch((error: unknown) => {
     if (error instanceof Problem && error.status === 400) return undefined;
     throw error;

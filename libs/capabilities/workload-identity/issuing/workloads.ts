@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { type EntityManager, type FindOptionsWhere, In, IsNull, MoreThan } from 'typeorm';
+import { type EntityManager, type FindOptionsWhere, In, IsNull } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { MaybeUnexpired } from '#infrastructure/database/unexpired';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
 import { type Mailbox, Outbox } from '#infrastructure/outbox';
 import { Peers } from '#infrastructure/peers/peers';
@@ -145,7 +146,7 @@ export class Workloads {
 
   /** Revokes an agent's live workloads, and gives their ids. */
   endAllOf(transaction: EntityManager, agentId: string, by: AuditEvent['details']): Promise<string[]> {
-    return this.end(transaction, { agentId, expiresAt: MoreThan(dateOf(epochSeconds() - CLOCK_SKEW)) }, by);
+    return this.end(transaction, { agentId, expiresAt: MaybeUnexpired() }, by);
   }
 
   /** Says whether the authorization server has confirmed that all of these are revoked. */

@@ -1,8 +1,10 @@
 import type { DataSource, EntityManager } from 'typeorm';
+import { unavailable } from '#protocol/problem';
 import {
   countersOf,
   type DecisionStore,
   type PendingDecision,
+  refundOf,
   settle,
   settleInTurn,
   type Settlement,
@@ -12,6 +14,9 @@ import type { AuditLog, Head } from '../../audit/audit-log.js';
 import { presume, wasPresumedWrongly } from './presumption.js';
 
 const MAX_BATCH = 500;
+
+/** Every call waits behind the batch that is being written, so that one is given up on well before its connection is. */
+const BATCH_MS = 10_000;
 
 interface Waiting {
   readonly decision: PendingDecision;
@@ -53,14 +58,35 @@ export class DatabaseStore implements DecisionStore {
     while (this.waiting.length > 0) {
       const batch = this.waiting.splice(0, MAX_BATCH);
       try {
-        const decisions = batch.map(({ decision }) => decision);
-        const settlements = (await this.writeAtOnce(decisions)) ?? (await this.writeUnderLocks(decisions));
+        const settlements = await this.writeInTime(batch.map(({ decision }) => decision));
         settlements.forEach((settlement, index) => batch[index]?.resolve(settlement));
       } catch (error) {
         for (const waiting of batch) waiting.reject(error);
       }
     }
     this.writing = false;
+  }
+
+  private writeInTime(decisions: readonly PendingDecision[]): Promise<Settlement[]> {
+    const writing = this.writeAtOnce(decisions).then((settlements) => settlements ?? this.writeUnderLocks(decisions));
+    return new Promise((resolve, reject) => {
+      const deadline = setTimeout(() => {
+        const error = unavailable('the database did not answer in time; try again with a new proof');
+        for (const waiting of [{ reject }, ...this.waiting.splice(0)]) waiting.reject(error);
+        // If a refund fails too, the debit is kept, as for any commit that is in doubt.
+        writing.then((settlements) => this.refund(decisions, settlements)).catch(() => undefined);
+      }, BATCH_MS);
+      void writing.then(resolve, reject).finally(() => clearTimeout(deadline));
+    });
+  }
+
+  /** For calls that were allowed only after their callers had been refused. */
+  private async refund(decisions: readonly PendingDecision[], settlements: readonly Settlement[]): Promise<void> {
+    const refunds = decisions.flatMap((decision, n) => {
+      const settlement = settlements[n];
+      return settlement?.event.type === 'call.allowed' ? [refundOf(decision, settlement)] : [];
+    });
+    await Promise.all(refunds.map((refund) => this.commit(refund)));
   }
 
   /** The usual batch, with new proofs and room under every limit, takes one statement. For any other it writes nothing. */

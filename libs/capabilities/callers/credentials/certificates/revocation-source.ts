@@ -1,6 +1,7 @@
 import { isUrl } from '#config/schema/capabilities/caller-credentials';
 import { StartupError } from '#config/startup-error';
 import { isDer, pemBlocks, readDer } from '#infrastructure/edge/certificate-files';
+import { risingNow } from '#protocol/clocks';
 import { hash } from '#protocol/hash';
 import { fetchFromSource } from '../source-fetch.js';
 import { RevocationList } from './revocation-list.js';
@@ -31,13 +32,13 @@ export class RevocationSource {
   }
 
   async refresh(onFailure: (error: Error) => void): Promise<void> {
-    if (Date.now() < this.dueAt) return;
+    if (risingNow() < this.dueAt) return;
     this.reading ??= this.read()
       .then((ders) => this.take(ders))
       .catch((error: unknown) => {
         if (this.failure?.message !== (error as Error).message) onFailure(error as Error);
         this.failure = error as Error;
-        this.dueAt = Date.now() + Math.min(RETRY_MS, this.refreshMs);
+        this.dueAt = risingNow() + Math.min(RETRY_MS, this.refreshMs);
       })
       .finally(() => (this.reading = undefined));
     // Once the source is known to be down, calls no longer wait to find that out again.
@@ -60,7 +61,7 @@ export class RevocationSource {
     this.digest = digest;
     this.failure = undefined;
     const now = Date.now();
-    const ends = this.lists.map(({ nextUpdate }) => (nextUpdate > now ? nextUpdate : now + RETRY_MS));
-    this.dueAt = Math.min(now + this.refreshMs, ...ends);
+    const left = this.lists.map(({ nextUpdate }) => (nextUpdate > now ? nextUpdate - now : RETRY_MS));
+    this.dueAt = risingNow() + Math.min(this.refreshMs, ...left);
   }
 }

@@ -1,0 +1,55 @@
+// FAULTS=long is the long run. docs/faults.md describes both.
+import { send, OutsideClient } from '../support/outside-client';
+import { faultsOf } from './catalogue';
+import { deploy } from './deployment';
+import { Load } from './load';
+import { seeded } from './random';
+import { comesTrue, judge, report, undergo } from './trial';
+
+const IS_LONG = process.env.FAULTS === 'long';
+const SEED = Number(process.env.SEED ?? 1);
+const REVOKERS = ['client', 'operator', 'idp'];
+
+const world = {};
+const random = seeded(SEED);
+const faults = faultsOf(world).filter(({ isLong }) => IS_LONG || !isLong);
+const brief = faults.filter(({ name }) => !/silent|30 s/.test(name));
+
+function overlapping() {
+  const one = random.pick(brief);
+  const other = random.pick(brief.filter(({ part }) => part !== one.part));
+  return brief.filter((fault) => fault === one || fault === other);
+}
+
+const alone = faults.map((fault) => [fault]);
+const rounds = IS_LONG ? random.shuffled([...alone, ...Array.from({ length: 8 }, overlapping)]) : alone;
+
+let load, stopWatching;
+beforeAll(async () => {
+  Object.assign(world, await deploy({ replicas: IS_LONG ? 2 : 1, skewsAfterKills: IS_LONG }));
+  await Promise.all([world.server, ...world.gateways].map((each) => each.start()));
+  for (const door of world.doors) await comesTrue('ready', async () => (await send(`${door}/ready`)).status === 200);
+  load = new Load(await new OutsideClient(world.urls).signIn(), world.doors, random);
+  stopWatching = load.watchRequests();
+  await load.prepare();
+});
+
+afterAll(async () => {
+  stopWatching?.();
+  if (process.env.DUMP) for (const p of [world.server, ...world.gateways]) for (const r of p.runs) (await import('node:fs')).appendFileSync(process.env.DUMP, r.stderr + '\n=====\n');
+  if (process.env.DUMP) (await import('node:fs')).writeFileSync('/tmp/faults.history', JSON.stringify({...load.history, grants: load.history.grants.map((g) => ({...g, held: 0}))}));
+  if (process.env.DUMP) process.stderr.write(JSON.stringify(process.cpuUsage()) + (await import("node:child_process")).execSync(`ps -o times,etimes,args --ppid ${process.pid}`));
+  await world.close?.();
+  if (load) report(load, `Faults, seed ${SEED}`);
+});
+
+test.each(rounds.map((round, n) => [round.map(({ name }) => name).join(', and '), round, REVOKERS[n % 3]]))(
+  'the promises hold when %s',
+  async (_name, round, revoker) => {
+    if (process.env.DUMP) process.stderr.write(`${new Date().toISOString()} ${_name}\n`);
+    const noted = await undergo(load, round, { perSecond: IS_LONG ? 50 : 15, revoker });
+    await judge(load, world.till);
+    for (const fault of noted) fault.isSurvived = true;
+  },
+  240_000,
+);
