@@ -6,12 +6,13 @@ import process from 'node:process';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers';
 import { URL } from 'node:url';
+import { V8_FLAGS } from './thrift.mjs';
 
 const [socketPath] = process.argv.slice(2);
 const idle = [];
 
 function newResident() {
-  const resident = fork(new URL('resident.mjs', import.meta.url), { execArgv: [], stdio: 'pipe' });
+  const resident = fork(new URL('resident.mjs', import.meta.url), { execArgv: V8_FLAGS, stdio: 'pipe' });
   for (const stream of [resident.stdout, resident.stderr]) stream.setEncoding('utf8');
   return resident;
 }
