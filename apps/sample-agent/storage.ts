@@ -39,7 +39,9 @@ export class ChatRun {
   @Column('text') lines!: string;
 }
 
-class Chat1797724800101 implements MigrationInterface {
+class FirstTables implements MigrationInterface {
+  readonly name = 'chat_entries_1797724800000';
+
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`
       CREATE TABLE chat_entries (
@@ -56,4 +58,4 @@ class Chat1797724800101 implements MigrationInterface {
   }
 }
 
-export const chatStorage = { entities: [ChatEntry, ChatRun], migrations: [Chat1797724800101] };
+export const chatStorage = { entities: [ChatEntry, ChatRun], migrations: [FirstTables] };

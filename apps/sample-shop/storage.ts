@@ -11,7 +11,9 @@ export class Order {
   @Column('timestamptz', { name: 'created_at' }) createdAt!: Date;
 }
 
-class Shop1797724800100 implements MigrationInterface {
+class FirstTables implements MigrationInterface {
+  readonly name = 'shop_orders_1797724800000';
+
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`
       CREATE TABLE shop_orders (
@@ -27,4 +29,4 @@ class Shop1797724800100 implements MigrationInterface {
   }
 }
 
-export const shopStorage = { entities: [Order], migrations: [Shop1797724800100] };
+export const shopStorage = { entities: [Order], migrations: [FirstTables] };

@@ -29,7 +29,7 @@ export const infrastructureStorage: Storage = {
   entities: [KeyRow, SealedRecordRow],
   migrations: [
     sqlMigration(
-      'Infrastructure1797724800000',
+      'oaa_infrastructure_1797724800000',
       `CREATE TABLE oaa_keys (
          role text, purpose text, generation integer, sealed bytea, public_jwk json NOT NULL, public_mac text,
          created_at timestamptz NOT NULL, activates_at timestamptz NOT NULL, keep_seconds double precision NOT NULL,

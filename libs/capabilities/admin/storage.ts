@@ -34,7 +34,7 @@ export const adminStorage: Storage = {
   entities: [OperatorRow, ChangeRequestRow],
   migrations: [
     sqlMigration(
-      'Admin1797724800006',
+      'oaa_admin_1797724800000',
       `CREATE TABLE oaa_operators (
          role text, id text, roles json NOT NULL, set_by text NOT NULL, set_at timestamptz NOT NULL,
          PRIMARY KEY (role, id));

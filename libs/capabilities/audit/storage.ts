@@ -4,7 +4,7 @@ export const auditStorage: Storage = {
   entities: [],
   migrations: [
     sqlMigration(
-      'Audit1797724800001',
+      'oaa_audit_1797724800000',
       `CREATE TABLE oaa_audit_chains (
          id uuid PRIMARY KEY, role text NOT NULL, issuer text NOT NULL, seq bigint NOT NULL, hash text NOT NULL,
          kept_until timestamptz);
@@ -23,11 +23,8 @@ export const auditStorage: Storage = {
        CREATE INDEX ON oaa_audit_records (role, resource, time) WHERE resource IS NOT NULL;
        CREATE INDEX ON oaa_audit_records (role, time) WHERE outcome = 'failure';
        CREATE INDEX ON oaa_audit_records (role, layer, time) WHERE layer IS NOT NULL;
-       CREATE INDEX ON oaa_audit_records (role, time) WHERE is_emergency`,
-    ),
-    sqlMigration(
-      'AuditTrails1797724800011',
-      `CREATE TABLE oaa_audit_trails (
+       CREATE INDEX ON oaa_audit_records (role, time) WHERE is_emergency;
+       CREATE TABLE oaa_audit_trails (
          role text, id uuid, issuer text NOT NULL, is_own boolean NOT NULL, created_at timestamptz NOT NULL DEFAULT now(),
          PRIMARY KEY (role, id));
        CREATE UNIQUE INDEX ON oaa_audit_trails (role, issuer) WHERE is_own;

@@ -33,7 +33,7 @@ export const oauth2ServerStorage: Storage = {
   entities: [ArtifactRow, ClientRow],
   migrations: [
     sqlMigration(
-      'OAuth2Server1797724800002',
+      'oaa_oauth2_server_1797724800000',
       `CREATE TABLE oaa_oauth_artifacts (
          role text, model text, id text COLLATE "C", sealed bytea NOT NULL, uid text, grant_id text,
          consumed_at timestamptz, expires_at timestamptz NOT NULL,

@@ -152,7 +152,7 @@ export const operationAuthorizationStorage: Storage = {
   entities: [ProposalRow, GrantRow, ModuleRow, RevocationRow, AccountLinkRow, SignOutRow, GrantCallRow],
   migrations: [
     sqlMigration(
-      'OperationAuthorization1797724800005',
+      'oaa_operation_authorization_1797724800000',
       `CREATE TABLE oaa_proposals (
          role text, id uuid, request_key text NOT NULL, state text NOT NULL, resource text NOT NULL,
          proposer json NOT NULL, acts_for json NOT NULL, policy json NOT NULL, limits json NOT NULL,
@@ -180,10 +180,6 @@ export const operationAuthorizationStorage: Storage = {
          PRIMARY KEY (role, id));
        CREATE INDEX ON oaa_grant_calls (role, grant_id, time);
        CREATE TABLE oaa_sign_outs (role text, identity text, up_to timestamptz NOT NULL, PRIMARY KEY (role, identity));
-       CREATE TABLE oaa_policies (
-         role text, id text, policy json NOT NULL, resource text, template boolean NOT NULL, description text,
-         created_at timestamptz NOT NULL,
-         PRIMARY KEY (role, id));
        CREATE TABLE oaa_policy_modules (
          role text, hash text, wasm bytea NOT NULL,
          PRIMARY KEY (role, hash));

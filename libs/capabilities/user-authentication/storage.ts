@@ -20,7 +20,6 @@ export class UserRow {
 export class DisabledUserRow {
   @Field('text', { primary: true }) role!: string;
   @Field('text', { primary: true }) subject!: string;
-  @Field('timestamptz') disabledAt!: Date;
 }
 
 /** Kept so that the configuration cannot give the subject to someone else. */
@@ -56,14 +55,12 @@ export const userAuthenticationStorage: Storage = {
   entities: [UserRow, DisabledUserRow, DeletedUserRow, GroupRow, GroupMemberRow, LoginFailureRow],
   migrations: [
     sqlMigration(
-      'UserAuthentication1797724800003',
+      'oaa_user_authentication_1797724800000',
       `CREATE TABLE oaa_users (
          role text, subject text COLLATE "C", username text NOT NULL, password_hash text NOT NULL, name text, email text,
          email_verified boolean NOT NULL, preset boolean NOT NULL, password_changed_at timestamptz,
          PRIMARY KEY (role, subject), UNIQUE (role, username) DEFERRABLE INITIALLY DEFERRED);
-       CREATE TABLE oaa_disabled_users (
-         role text, subject text, disabled_at timestamptz NOT NULL,
-         PRIMARY KEY (role, subject));
+       CREATE TABLE oaa_disabled_users (role text, subject text, PRIMARY KEY (role, subject));
        CREATE TABLE oaa_deleted_users (role text, subject text, PRIMARY KEY (role, subject));
        CREATE TABLE oaa_groups (role text, name text COLLATE "C", PRIMARY KEY (role, name));
        CREATE TABLE oaa_group_members (

@@ -54,8 +54,8 @@ export class Users implements UserRegistry {
   async disable(subject: string, operator: Operator): Promise<boolean> {
     if (!(await this.registry.find(subject))) throw noSuchUser();
     await this.database.transaction(async (transaction) => {
-      const row = { role: this.role.name, subject, disabledAt: new Date() };
-      await transaction.upsert(DisabledUserRow, row, ['role', 'subject']);
+      const row = { role: this.role.name, subject };
+      await transaction.createQueryBuilder().insert().into(DisabledUserRow).values(row).orIgnore().execute();
       await this.signOut(transaction, subject);
       await this.audit.append(transaction, userEvent('user.disabled', this.role, subject, operator));
     });

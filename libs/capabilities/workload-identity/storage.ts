@@ -34,7 +34,7 @@ export const workloadIdentityStorage: Storage = {
   entities: [WorkloadRow, AgentRow],
   migrations: [
     sqlMigration(
-      'WorkloadIdentity1797724800004',
+      'oaa_workload_identity_1797724800000',
       `CREATE TABLE oaa_workloads (
          role text, id text, agent_id text NOT NULL, issued_to text, public_key json NOT NULL, context json NOT NULL,
          created_at timestamptz NOT NULL, expires_at timestamptz NOT NULL, revoked_at timestamptz,

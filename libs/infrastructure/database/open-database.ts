@@ -1,4 +1,4 @@
-import { DataSource, type EntityManager, MigrationExecutor } from 'typeorm';
+import { DataSource, type EntityManager, type Migration, MigrationExecutor, type MigrationInterface } from 'typeorm';
 import type { Infrastructures } from '#config/schema/infrastructures';
 import { StartupError } from '#config/startup-error';
 import type { Log } from '../monitoring/log.js';
@@ -62,7 +62,23 @@ export async function lockSchema(transaction: EntityManager): Promise<void> {
 
 export async function migrate(transaction: EntityManager): Promise<void> {
   await lockSchema(transaction);
-  await new MigrationExecutor(transaction.dataSource, transaction.queryRunner).executePendingMigrations();
+  const executor = new MigrationExecutor(transaction.dataSource, transaction.queryRunner);
+  refuseLater(await executor.getExecutedMigrations(), transaction.dataSource.migrations);
+  await executor.executePendingMigrations();
+}
+
+/**
+ * A later release may have added a check that this one would skip. A name's first word tells whose migration it is, so
+ * those of an app that does not run in this process are passed over.
+ */
+function refuseLater(applied: readonly Migration[], migrations: readonly MigrationInterface[]): void {
+  const ownerOf = (name = ''): string | undefined => name.split('_')[0];
+  const known = migrations.map(({ name }) => name);
+  const later = applied.find(({ name }) => known.map(ownerOf).includes(ownerOf(name)) && !known.includes(name));
+  if (!later) return;
+  throw new Error(
+    `a newer release has migrated it (${later.name}); run that release, or restore a backup into a new database`,
+  );
 }
 
 /** The URL without its password. */

@@ -7,7 +7,11 @@ export interface Storage {
   readonly migrations: readonly (new () => MigrationInterface)[];
 }
 
-/** A forward-only migration. TypeORM orders them by the epoch milliseconds at the end of `name`. */
+/**
+ * A forward-only migration, which is never edited once it is released.
+ *
+ * @param name `oaa_<owner>_<epoch milliseconds>`, by whose end TypeORM orders them
+ */
 export function sqlMigration(name: string, sql: string): new () => MigrationInterface {
   return class implements MigrationInterface {
     readonly name = name;

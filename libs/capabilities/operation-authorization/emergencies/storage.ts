@@ -36,7 +36,7 @@ export const emergencyStorage: Storage = {
   entities: [EmergencyRow, FreezeRow],
   migrations: [
     sqlMigration(
-      'Emergencies1797724800012',
+      'oaa_emergencies_1797724800000',
       `CREATE TABLE oaa_emergencies (
          role text, id uuid, resource text NOT NULL, policies json NOT NULL, lifts_two_person_rule boolean NOT NULL,
          reason text NOT NULL, holder text NOT NULL, approved_by text NOT NULL,

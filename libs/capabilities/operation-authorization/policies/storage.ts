@@ -36,16 +36,16 @@ export const policyStorage: Storage = {
   entities: [PolicyRow, PolicyVersionRow],
   migrations: [
     sqlMigration(
-      'PolicyVersions1797724800012',
-      `ALTER TABLE oaa_policies
-         ADD version integer NOT NULL DEFAULT 1, ADD shadow boolean NOT NULL DEFAULT false, ADD stand_in json,
-         ADD updated_by text, ADD updated_at timestamptz NOT NULL DEFAULT now();
+      'oaa_policies_1797724800000',
+      `CREATE TABLE oaa_policies (
+         role text, id text, version integer NOT NULL, policy json NOT NULL, resource text, template boolean NOT NULL,
+         shadow boolean NOT NULL, description text, updated_by text, updated_at timestamptz NOT NULL,
+         stand_in json, created_at timestamptz NOT NULL,
+         PRIMARY KEY (role, id));
        CREATE TABLE oaa_policy_versions (
          role text, id text, version integer, policy json NOT NULL, resource text, template boolean NOT NULL,
          shadow boolean NOT NULL, description text, updated_by text, updated_at timestamptz NOT NULL,
-         PRIMARY KEY (role, id, version));
-       INSERT INTO oaa_policy_versions
-         SELECT role, id, version, policy, resource, template, shadow, description, NULL, created_at FROM oaa_policies`,
+         PRIMARY KEY (role, id, version))`,
     ),
   ],
 };

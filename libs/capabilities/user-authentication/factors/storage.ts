@@ -28,7 +28,7 @@ export const secondFactorStorage: Storage = {
   entities: [FactorRow],
   migrations: [
     sqlMigration(
-      'SecondFactors1797724800015',
+      'oaa_second_factors_1797724800000',
       `CREATE TABLE oaa_second_factors (
          role text, id text, subject text NOT NULL, kind text NOT NULL, name text, sealed bytea, counter bigint NOT NULL,
          preset boolean NOT NULL, enrolled_at timestamptz NOT NULL, created_at timestamptz NOT NULL, used_at timestamptz,
