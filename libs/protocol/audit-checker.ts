@@ -15,6 +15,7 @@ import {
   placedRecord,
 } from './audit-file.js';
 import { checkMac, checkRecord, checkSignature, type Trust } from './audit-trust.js';
+import { laterFormatOf } from './format.js';
 import { canonicalJson } from './hash.js';
 import { parseStrictJson } from './json.js';
 import { parse } from './problem.js';
@@ -103,6 +104,8 @@ class Checker {
     const isFirst = this.line === 0;
     this.line = number;
     if (this.result) throw this.fault('changed', 'this line comes after the final checkpoint');
+    const later = isFirst && laterFormatOf(line);
+    if (later) throw this.fault('malformed', `the file ${later.message}`);
     if (isFirst && 'opening' in line) await this.open(line);
     else if (this.trust.keys && !this.opening) throw this.fault('unproven', 'the file has no signed opening');
     else if (!('checkpoint' in line)) this.record(line);

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { AuditFault } from './audit-fault.js';
 import { placedRecord } from './audit-file.js';
 import { checkRecord, checkSignature, type Trust } from './audit-trust.js';
+import { laterFormatOf } from './format.js';
 import { hash } from './hash.js';
 import { parse } from './problem.js';
 import { COMPACT_JWE, PROMPT_CREDENTIAL } from './proposal.js';
@@ -43,6 +44,8 @@ export type Receipt = z.output<typeof receiptClaims>;
 
 /** Checks a receipt's signature, and that its parts belong together. It throws an {@link AuditFault}. */
 export async function checkReceipt(file: Readonly<Record<string, unknown>>, trust: Trust): Promise<Receipt> {
+  const later = laterFormatOf(file);
+  if (later) throw new AuditFault('malformed', {}, `the receipt ${later.message}`);
   const malformed = (detail: string): Error => new AuditFault('malformed', {}, `this is not a receipt (${detail})`);
   const receipt = parse(receiptClaims, file.receipt, malformed);
   const signed = { what: 'the receipt', typ: RECEIPT_TYPE, claims: file.receipt as object, signature: file.signature };

@@ -1,8 +1,10 @@
-import { mkdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { mkdirSync, rmSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
+import { readTextFile } from '#config/text-file';
 import { replaceFile } from '#infrastructure/keys/private-file';
+import { LaterFormat, laterFormatOf } from '#protocol/format';
 import { EXIT, Failure } from './failure.js';
 
 const saved = z.object({
@@ -25,8 +27,12 @@ function read(): Saved {
     throw new Failure(`others can read ${file}; run chmod 600 on it, then oaa logout and oaa login`, EXIT.notPermitted);
   }
   try {
-    return saved.parse(JSON.parse(readFileSync(file, 'utf8')));
-  } catch {
+    const document: unknown = JSON.parse(readTextFile(file));
+    const later = laterFormatOf(document);
+    if (later) throw later;
+    return saved.parse(document);
+  } catch (error) {
+    if (error instanceof LaterFormat) throw new Failure(`${file} ${error.message}`);
     throw new Failure(`${file} is damaged; delete it and run oaa login`);
   }
 }

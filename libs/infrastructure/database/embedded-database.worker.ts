@@ -5,6 +5,7 @@ import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { PGlite } from '@electric-sql/pglite';
 import { PGLiteSocketServer } from '@electric-sql/pglite-socket';
 import type { EmbeddedDatabaseFiles } from './embedded-database.js';
+import { checkEmbeddedFormat } from './embedded-format.js';
 
 const { directory, socket } = workerData as EmbeddedDatabaseFiles;
 const parent = parentPort as MessagePort;
@@ -17,6 +18,7 @@ if (!existsSync(directory)) {
   await rename(draft, directory);
 }
 
+checkEmbeddedFormat(directory);
 const db = await PGlite.create(directory);
 // The pool holds one connection, but may open its successor before the last one has quite closed.
 const server = new PGLiteSocketServer({ db, path: socket, maxConnections: 4 });

@@ -1,5 +1,6 @@
 import { type DataSource, LessThan, type Repository } from 'typeorm';
 import { StartupError } from '#config/startup-error';
+import { LaterFormat } from '#protocol/format';
 import { canonicalJson, secretsMatch } from '#protocol/hash';
 import { KeyRow } from '../storage.js';
 import type { NamedJwk } from './key-material.js';
@@ -52,8 +53,9 @@ export class DatabaseKeyStore implements KeyStore {
   private open(sealed: Buffer, generation: number): NamedJwk {
     try {
       return this.masterKey.open(sealed, this.context(generation)) as NamedJwk;
-    } catch {
+    } catch (error) {
       const { role } = this.id;
+      if (error instanceof LaterFormat) throw new StartupError(`a key of the role "${role}" ${error.message}`);
       throw new StartupError(`the keys of the role "${role}" in this database were sealed under another master key`);
     }
   }

@@ -5,6 +5,7 @@ import type { JWK } from 'jose';
 import { z } from 'zod';
 import { StartupError } from '#config/startup-error';
 import { readTextFile } from '#config/text-file';
+import { LaterFormat, laterFormatOf } from '#protocol/format';
 import { isSameKey, type NamedJwk, publicJwkOf } from './key-material.js';
 import type { KeyPlan } from './key-plan.js';
 import type { KeyStore, StoredKey } from './key-store.js';
@@ -81,10 +82,14 @@ function textOf({ publicJwk, privateJwk = publicJwk, createdAt, activatesAt, kee
 function readKey(path: string, generation: number): StoredKey {
   const text = readTextFile(path);
   try {
-    const { oaa, ...members } = keyFile.parse(JSON.parse(text));
+    const document = JSON.parse(text) as { oaa?: unknown };
+    const later = laterFormatOf(document.oaa);
+    if (later) throw later;
+    const { oaa, ...members } = keyFile.parse(document);
     const jwk: NamedJwk = members;
     return { ...oaa, generation, publicJwk: publicJwkOf(jwk), privateJwk: jwk.d ? jwk : undefined };
-  } catch {
+  } catch (error) {
+    if (error instanceof LaterFormat) throw new StartupError(`${path} ${error.message}`);
     // The parser's own message could quote the key.
     throw new StartupError(`${path} is damaged, or was not written by this program`);
   }

@@ -12,6 +12,7 @@ import { join } from 'node:path';
 import type { Infrastructures } from '#config/schema/infrastructures';
 import { StartupError } from '#config/startup-error';
 import { readTextFile } from '#config/text-file';
+import { LaterFormat } from '#protocol/format';
 import { ensureDataDir } from '../database/data-dir.js';
 import { createOnce } from './private-file.js';
 
@@ -49,7 +50,7 @@ export class MasterKey {
   }
 
   open(sealed: Buffer, context: string): unknown {
-    if (sealed[0] !== FORMAT) throw new Error('a sealed value has an unknown format');
+    if (sealed[0] !== FORMAT) throw new LaterFormat(sealed[0]);
     const start = 1 + SALT_BYTES + TAG_BYTES;
     const [key, nonce] = this.keyAndNonce(sealed.subarray(1, 1 + SALT_BYTES));
     const decipher = createDecipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES });
