@@ -26,7 +26,7 @@ class HostController {
     throw new ImATeapotException();
   }
 
-  @Get('health')
+  @Get(['health', 'api/v1/keys', 'api/v1/openapi.json'])
   @Public()
   health() {
     return { mine: true };
@@ -57,8 +57,8 @@ beforeAll(async () => {
   };
 });
 
-async function create(auth) {
-  @Module({ imports: [HostDatabase, auth], controllers: [HostController] })
+async function create(auth, controller = HostController) {
+  @Module({ imports: [HostDatabase, auth], controllers: [controller] })
   class Host {}
   return NestFactory.create(Host, { logger: false, abortOnError: false });
 }
@@ -78,7 +78,10 @@ test.each(['', '/api'])(
       }
       expect((await send(`${url}/teapot`)).body).toMatchObject({ statusCode: 418 });
       expect((await send(`${url}/nowhere`)).body).toMatchObject({ statusCode: 404 });
-      expect((await send(`${url}/health`)).body).toEqual({ mine: true });
+      for (const path of ['/health', '/api/v1/keys', '/api/v1/openapi.json']) {
+        expect((await send(url + path)).body).toEqual({ mine: true });
+      }
+      expect((await send(`${platform.agent}/api/v1/keys`)).status).toBe(prefix ? 401 : 200);
       expect((await send(`${platform.agent}/.well-known/jwks.json`)).body.keys).toHaveLength(1);
       expect(app.get(DataSource)).toEqual({ the: "app's own" });
     } finally {
@@ -104,4 +107,15 @@ test.each([
   ['users for a role without them', () => OpenAgentAuthModule.forRoot({ config, users: {} }), /user-authentication/],
 ])('names the cause for %s', async (_name, auth, message) => {
   await expect(async () => create(await auth())).rejects.toThrow(message);
+});
+
+test("a route that one of the role's would hide stops the start, whatever its parameter is called", async () => {
+  @Controller()
+  class Assets {
+    @Get('oaa-assets/:file')
+    file() {}
+  }
+  const app = await create(OpenAgentAuthModule.forRoot({ config }), Assets);
+  await expect(app.init()).rejects.toThrow('has two routes at GET /oaa-assets/:name');
+  await app.close();
 });

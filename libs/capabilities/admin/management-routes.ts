@@ -39,13 +39,16 @@ export class ManagementRoutes implements OnModuleInit {
     // A fixed word goes ahead of a parameter in its place.
     routes.sort((a, b) => a.path.split(':').length - b.path.split(':').length);
     for (const { action, path } of routes) {
+      if (this.routes.yields({ method: action.method, path })) continue;
       this.routes.addMounted([{ method: action.method, path, access: ['operator'] }]);
       this.router[action.method.toLowerCase() as 'get'](path, (request, response, next) =>
         path.includes(':') && this.isAnothers(request) ? next('router') : this.serve(action, request, response),
       );
     }
-    this.routes.addMounted([{ method: 'GET', path: OPENAPI_PATH, access: ['anyone'] }]);
-    this.router.get(OPENAPI_PATH, (_request, response) => response.json(openApiDocument(this.role, actions)));
+    if (!this.routes.yields({ method: 'GET', path: OPENAPI_PATH })) {
+      this.routes.addMounted([{ method: 'GET', path: OPENAPI_PATH, access: ['anyone'] }]);
+      this.router.get(OPENAPI_PATH, (_request, response) => response.json(openApiDocument(this.role, actions)));
+    }
     // Express tells an error handler by its four parameters.
     this.router.use((error: unknown, _request: Request, response: Response, next: NextFunction) => {
       if (error === undefined) next();

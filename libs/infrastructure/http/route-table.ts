@@ -10,8 +10,14 @@ import { ACCESS, Authenticators, type CallerKind } from './access.js';
 import { configuredPaths, isOurs } from './endpoints.js';
 import { Hosting } from './hosting.js';
 
-/** Conveniences, which give way to an app's own route at the same path. */
-const YIELDING = new Set(['/', '/health', '/live', '/ready', '/metrics']);
+/**
+ * These give way to an app's own route at the same path: a role works without them, and their names are common. A route
+ * that a later release adds belongs here too, or it would stop an app that already has that path.
+ */
+const YIELDING = new Set([
+  ...['/', '/health', '/live', '/ready', '/metrics'],
+  ...['/api/v1/keys', '/api/v1/keys/rotate', '/api/v1/openapi.json'],
+]);
 
 export interface Route {
   readonly method: string;
@@ -29,6 +35,9 @@ interface Handler {
 const join = (...parts: string[]): string => `/${parts.join('/').split('/').filter(Boolean).join('/')}`;
 
 const nameOf = ({ method, path }: Pick<Route, 'method' | 'path'>): string => `${method} ${path}`;
+
+/** The same for two routes that differ only in what they call their parameters. */
+const shapeOf = (route: Pick<Route, 'method' | 'path'>): string => nameOf(route).replace(/:\w+/g, ':');
 
 /** Every route of a role, with who may call it. */
 @Injectable()
@@ -52,6 +61,11 @@ export class RouteTable implements OnApplicationBootstrap {
     this.ours.push(...routes);
   }
 
+  /** Whether a route of ours must be left out, in favour of the app's. It is known once {@link place} has run. */
+  yields(route: Pick<Route, 'method' | 'path'>): boolean {
+    return YIELDING.has(route.path) && this.apps.some((own) => shapeOf(own) === shapeOf(route));
+  }
+
   list(): Route[] {
     return [...this.apps, ...this.ours];
   }
@@ -71,10 +85,8 @@ export class RouteTable implements OnApplicationBootstrap {
     for (const each of handlers.filter(({ controller }) => !isOurs(controller))) {
       this.apps.push(...this.routesOf(each, this.pathsOf(each.handler), prefix));
     }
-    const taken = new Set(this.apps.map(nameOf));
     for (const each of handlers.filter(({ controller }) => isOurs(controller))) {
-      const yields = (path: string): boolean =>
-        this.routesOf(each, [path]).some((r) => YIELDING.has(r.path) && taken.has(nameOf(r)));
+      const yields = (path: string): boolean => this.routesOf(each, [path]).some((route) => this.yields(route));
       const paths = (configuredPaths(each.handler, this.role) ?? this.pathsOf(each.handler)).filter(
         (path) => !yields(path),
       );
@@ -111,11 +123,11 @@ export class RouteTable implements OnApplicationBootstrap {
   }
 
   onApplicationBootstrap(): void {
-    const seen = new Set(this.apps.map(nameOf));
-    for (const route of this.ours.map(nameOf)) {
-      if (seen.has(route))
-        throw new StartupError(`the role "${this.role.name}" has two routes at ${route}; move one of them`);
-      seen.add(route);
+    const seen = new Set(this.apps.map(shapeOf));
+    for (const route of this.ours) {
+      if (seen.has(shapeOf(route)))
+        throw new StartupError(`the role "${this.role.name}" has two routes at ${nameOf(route)}; move one of them`);
+      seen.add(shapeOf(route));
     }
     // Nest takes some older spellings of wildcards that this library does not, but only in routes that declare nothing.
     const declared = this.list().filter(({ access }) => access.length > 0);
