@@ -1,12 +1,4 @@
-import {
-  type DynamicModule,
-  type FactoryProvider,
-  Inject,
-  Module,
-  type ModuleMetadata,
-  type OnApplicationShutdown,
-  type OnModuleDestroy,
-} from '@nestjs/common';
+import { type DynamicModule, type FactoryProvider, Inject, Module, type ModuleMetadata } from '@nestjs/common';
 import { APP_USERS, type UserRegistry } from '#capabilities/user-authentication/user-registry';
 import { type CapabilityName, capabilitiesOf, type RoleType } from '#config/composition';
 import { type Config, configFrom, loadConfig } from '#config/load';
@@ -42,7 +34,8 @@ type HostedContext = RoleContext & Pick<OpenAgentAuthOptions, 'users'>;
 
 /** Puts one role into a Nest application on Express. */
 @Module({})
-export class OpenAgentAuthModule implements OnModuleDestroy, OnApplicationShutdown {
+export class OpenAgentAuthModule {
+  /** @internal */
   constructor(@Inject(ROLE_CONTEXT) private readonly context: RoleContext) {}
 
   static forRoot(options: OpenAgentAuthOptions): Promise<DynamicModule> {
@@ -76,11 +69,16 @@ export class OpenAgentAuthModule implements OnModuleDestroy, OnApplicationShutdo
     };
   }
 
+  /** @internal */
   onModuleDestroy(): void {
     this.context.shared.lifecycle.draining = true;
   }
 
-  /** Nest calls this once the server has closed, so requests under way still have the database. */
+  /**
+   * Nest calls this once the server has closed, so requests under way still have the database.
+   *
+   * @internal
+   */
   onApplicationShutdown(): Promise<void> {
     return this.context.shared.close();
   }

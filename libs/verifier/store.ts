@@ -54,8 +54,14 @@ export interface DecisionStore {
   commit(decision: PendingDecision): Promise<Settlement>;
 }
 
-/** Where a verifier outside Nest keeps its decisions. */
-export interface VerifierStore {
+/** All that users see of a store, so that how it settles a call can still change. */
+interface Opaque {
+  readonly open: unknown;
+}
+
+/** Where a verifier outside Nest keeps its decisions: `postgresStore` or `forgetfulMemoryStore`. */
+export interface VerifierStore extends Opaque {
+  /** @internal */
   open(resource: string, authorizationServer: PeerLink): Promise<OpenStore>;
 }
 

@@ -18,14 +18,14 @@ export function commandsSuite(demo) {
   test('oaa policy changes, shows and tries a policy', async () => {
     const file = (most) =>
       scratchFile('p.rego', Buffer.from(`\uFEFF${upTo(most).replaceAll('\n', '\r\n')}`, 'utf16le'));
-    expect(await run('policy register c', file(8))).toEqual([0, 'c, version 1, is only stored.\n']);
+    expect(await run('policy create c', file(8))).toEqual([0, 'c, version 1, is only stored.\n']);
     expect(await run('policy update c --resource resource-server --shadow', file(9))).toEqual(
       says(0, /2, is in shadow at/),
     );
     await eventually(async () => (await admin.get('/audit?type=policy.shadow_denied')).body.count > 1);
     expect(
       await Promise.all([
-        run('policy get c --at 1 --rego'),
+        run('policy show c --at 1 --rego'),
         run('policy diff c'),
         run('policy delete c --if-version 1'),
         run('policy evaluate c --input', input(10)),

@@ -36,7 +36,7 @@ function addReads(policy: Command): void {
     .description('list the policies')
     .option('--resource <name or url>', 'only those of this resource')
     .action(async (options: ApiOptions) => (await policies()).list(options));
-  withApi(policy.command('get <id>'))
+  withApi(policy.command('show <id>'))
     .description('show a policy')
     .option('--at <version>', 'an earlier version', version)
     .option('--rego', 'print only its Rego')
@@ -53,7 +53,7 @@ function addReads(policy: Command): void {
 }
 
 function addChanges(policy: Command): void {
-  withUse(policy.command('create <id> <file>').alias('register'))
+  withUse(policy.command('create <id> <file>'))
     .description('register the Rego in a file, or the Cedar in a .cedar file')
     .option('--description <text>', 'what it is for')
     .action(async (id: string, file: string, options: ChangeOptions) => (await policies()).create(id, file, options));

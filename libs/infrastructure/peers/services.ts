@@ -25,6 +25,7 @@ export class Services {
   private readonly settings: Infrastructures['serviceDiscovery'];
   private readonly services = new Map<string, Service>();
 
+  /** @internal */
   constructor(
     role: Role,
     @Inject(LOG) private readonly log: Log,
@@ -64,7 +65,11 @@ export class Services {
     return this.get(service).transport ?? boundedFetch;
   }
 
-  /** Whoever supplies a peer's keys can speak for it. So a registry's address is used only where TLS vouches for it. */
+  /**
+   * Whoever supplies a peer's keys can speak for it. So a registry's address is used only where TLS vouches for it.
+   *
+   * @internal
+   */
   keyTransportTo({ name, issuer }: Peer): Transport {
     const root = new URL(issuer);
     return root.protocol === 'https:'

@@ -43,6 +43,7 @@ export class Approvals {
   private made?: AgentClient;
   private readonly depart: Departure<Trip>;
 
+  /** @internal */
   constructor(
     private readonly sessions: Sessions,
     private readonly records: SealedRecords,
