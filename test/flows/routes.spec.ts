@@ -5,6 +5,8 @@ import { ROLE_TYPES } from '#config/composition';
 import { loadConfig } from '#config/load';
 import { RouteTable } from '#infrastructure/http/route-table';
 import { startPlatform } from '#roles/platform';
+import { managementLines, metricLines, routeLines, startOptionalRoles } from '../compatibility/present/running';
+import { expectRecorded } from '../compatibility/record';
 import { createDatabase } from '../support/database';
 import { demoUrls, demoVariables } from '../support/demo';
 import { eventually, projectFile, scratch } from '../support/oaa';
@@ -51,12 +53,18 @@ afterAll(() => platform.stop());
 
 const routesOf = (name) => platform.apps.get(name).get(RouteTable).list();
 
-test('every route of every role, and who may call it', () => {
-  const lines = (name) =>
-    routesOf(name)
-      .map(({ method, path, access }) => `${method} ${path}: ${access.join(', ')}`)
-      .sort();
-  expect(Object.fromEntries(roles.map(({ name }) => [name, lines(name)]))).toMatchSnapshot();
+test('every route of every role, with who may call it and what it takes, is as recorded', async () => {
+  const optional = await startOptionalRoles(urls);
+  try {
+    const apps = new Map([...platform.apps, ...optional.apps]);
+    expectRecorded({
+      routes: routeLines(apps).filter((line) => !line.includes('/notes/')),
+      'management-api': await managementLines(apps),
+      metrics: metricLines(apps),
+    });
+  } finally {
+    await optional.stop();
+  }
 });
 
 test('a role with a route that declares nothing does not start', async () => {
