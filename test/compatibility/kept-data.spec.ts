@@ -1,5 +1,5 @@
 // Each folder v1, v2, ... holds what a release wrote, and is never changed. This release must open all of it.
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { decodeProtectedHeader, importJWK } from 'jose';
 import { CookieJar } from 'tough-cookie';
@@ -37,6 +37,8 @@ describe.each(SETS)('the data set %s', (name) => {
     await loadDump(folder, place.databaseUrl);
     loaded = await dumpOf(place.databaseUrl);
     cpSync(file('keys'), join(place.dataDir, 'keys'), { recursive: true });
+    // Git does not keep modes.
+    for (const key of readdirSync(file('keys'))) chmodSync(join(place.dataDir, 'keys', key), 0o600);
     site = await startSite(folder, place, backMs);
     [admin, alice] = [await administrator(site), new OutsideClient(site)];
     for (const [which, { privateJwk, ...tokens }] of Object.entries(held.grants))
