@@ -2,6 +2,7 @@ import { DataSource, type EntityManager, type Migration, MigrationExecutor, type
 import type { Infrastructures } from '#config/schema/infrastructures';
 import { StartupError } from '#config/startup-error';
 import type { Log } from '../monitoring/log.js';
+import { boundedConnections } from './bounded-connections.js';
 import { startEmbeddedDatabase } from './embedded-database.js';
 import type { Storage } from './storage.js';
 
@@ -33,7 +34,7 @@ export async function openDatabase(
     // The embedded database is a single connection: a query outside an open transaction waits for that to end.
     ...(embedded
       ? { ...embedded.connection, poolSize: 1, extra: { idleTimeoutMillis: 0 }, connectTimeoutMS: 30_000 }
-      : { url, poolSize, connectTimeoutMS: 5000, extra: use === 'service' ? { query_timeout: 30_000 } : {} }),
+      : { url, poolSize, connectTimeoutMS: 5000, extra: use === 'service' ? boundedConnections() : {} }),
     entities: storage.flatMap(({ entities }) => entities),
     migrations: storage.flatMap(({ migrations }) => migrations),
     migrationsTableName: MIGRATIONS_TABLE,
