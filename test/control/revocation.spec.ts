@@ -1,8 +1,9 @@
 import { decodeJwt } from 'jose';
 import * as openid from 'openid-client';
 import { useDemo } from '../support/demo';
+import { reissue, signingKeyOf } from '../support/forge';
 import { eventually } from '../support/oaa';
-import { idOf, operatorToken, OutsideClient, send } from '../support/outside-client';
+import { idOf, now, operatorToken, OutsideClient, send } from '../support/outside-client';
 import { Visitor } from '../support/visitor';
 
 const demo = useDemo();
@@ -49,6 +50,16 @@ test.each([
   }
   await expect(alice.delegate(child)).rejects.toMatchObject({ status: 400 });
   expect([(await alice.call(other)).status, await isActive(other)]).toEqual([200, true]);
+});
+
+test.each([
+  ['not yet valid', () => ({ iat: now() + 600 })],
+  ['expired', () => ({ exp: now() - 600 })],
+])('a client revokes a grant whose token is %s by the clock of the server', async (_name, times) => {
+  const grant = await alice.grant();
+  const token = await reissue(grant.aoat, await signingKeyOf(demo, 'authorization-server'), times());
+  await openid.tokenRevocation(grant.config, token);
+  expect(await isActive(grant)).toBe(false);
 });
 
 test('a delegator revokes what it passed on, and keeps its own grant', async () => {

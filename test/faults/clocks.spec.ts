@@ -70,7 +70,8 @@ describe('a feed', () => {
     await turn();
   };
   beforeEach(() => {
-    const fetch = (_path, { signal }) => new Promise((resolve, reject) => ([answer, signal.onabort] = [resolve, reject]));
+    const fetch = (_path, { signal }) =>
+      new Promise((resolve, reject) => ([answer, signal.onabort] = [resolve, reject]));
     feed = new Feed({ fetch }, undefined, () => {});
     feed.start();
   });

@@ -29,6 +29,10 @@ function processOf(urls, roles, changes, isAlwaysSkewable) {
       return self.runs[0].printed('is listening');
     },
     stop: (signal) => self.runs[0].stop(signal),
+    newErrors() {
+      const logs = self.runs.map((run) => run.stderr.slice(run.read, (run.read = run.stderr.length)));
+      return logs.flatMap((log) => log.match(/^\{"level":"(error|fatal)".*/gm) ?? []);
+    },
     skew(seconds) {
       writeFileSync(preload.SKEW_FILE, String(seconds * 1000));
       void self.stop('SIGUSR2');
@@ -72,13 +76,23 @@ export async function deploy({ replicas, skewsAfterKills }) {
     links,
     till,
     doors: ports.map(at),
-    server: processOf(urls, ['authorization-server', 'agent-idp', 'agent-user-idp', 'as-user-idp'], common('server'), skewsAfterKills),
+    server: processOf(
+      urls,
+      ['authorization-server', 'agent-idp', 'agent-user-idp', 'as-user-idp'],
+      common('server'),
+      skewsAfterKills,
+    ),
     gateways: ports.map((port) =>
-      processOf(urls, ['resource-server'], {
-        ...common('gateway'),
-        'roles.resource-server.port': port,
-        'roles.resource-server.config.gateway': till.gateway,
-      }, skewsAfterKills),
+      processOf(
+        urls,
+        ['resource-server'],
+        {
+          ...common('gateway'),
+          'roles.resource-server.port': port,
+          'roles.resource-server.config.gateway': till.gateway,
+        },
+        skewsAfterKills,
+      ),
     ),
     async close() {
       await Promise.all([this.server, ...this.gateways].map(({ runs }) => runs[0]?.stop('SIGTERM')));

@@ -1,5 +1,5 @@
 // FAULTS=long is the long run. docs/faults.md describes both.
-import { send, OutsideClient } from '../support/outside-client';
+import { OutsideClient, send } from '../support/outside-client';
 import { faultsOf } from './catalogue';
 import { deploy } from './deployment';
 import { Load } from './load';
@@ -36,9 +36,6 @@ beforeAll(async () => {
 
 afterAll(async () => {
   stopWatching?.();
-  if (process.env.DUMP) for (const p of [world.server, ...world.gateways]) for (const r of p.runs) (await import('node:fs')).appendFileSync(process.env.DUMP, r.stderr + '\n=====\n');
-  if (process.env.DUMP) (await import('node:fs')).writeFileSync('/tmp/faults.history', JSON.stringify({...load.history, grants: load.history.grants.map((g) => ({...g, held: 0}))}));
-  if (process.env.DUMP) process.stderr.write(JSON.stringify(process.cpuUsage()) + (await import("node:child_process")).execSync(`ps -o times,etimes,args --ppid ${process.pid}`));
   await world.close?.();
   if (load) report(load, `Faults, seed ${SEED}`);
 });
@@ -46,9 +43,10 @@ afterAll(async () => {
 test.each(rounds.map((round, n) => [round.map(({ name }) => name).join(', and '), round, REVOKERS[n % 3]]))(
   'the promises hold when %s',
   async (_name, round, revoker) => {
-    if (process.env.DUMP) process.stderr.write(`${new Date().toISOString()} ${_name}\n`);
     const noted = await undergo(load, round, { perSecond: IS_LONG ? 50 : 15, revoker });
     await judge(load, world.till);
+    // A 500 that went to a peer, or a failure in the background, shows only here.
+    expect([world.server, ...world.gateways].flatMap((each) => each.newErrors())).toEqual([]);
     for (const fault of noted) fault.isSurvived = true;
   },
   240_000,

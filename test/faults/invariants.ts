@@ -17,15 +17,23 @@ function indexed(items, keyOf) {
 /** Each breach, as a line that begins with the name of what was broken. */
 export function breachesOf(history) {
   const { grants, calls, handled, records, faults } = history;
-  const grantOf = (id) => grants.find((grant) => grant.id === id);
+  // A grant is listed after the one that it was delegated from.
+  const lines = new Map();
+  for (const grant of grants) lines.set(grant.id, [grant, ...(lines.get(grant.parent) ?? [])]);
+  const lineOf = (id) => lines.get(id) ?? [];
+  const allowed = records.filter(({ type }) => type === 'call.allowed');
+  const debits = new Map(grants.map((grant) => [grant, allowed.filter((each) => lineOf(each.grant).includes(grant))]));
   const view = {
     ...history,
     /** A grant, and those that it was delegated from. */
-    lineOf: (id) => (grantOf(id) ? [grantOf(id), ...view.lineOf(grantOf(id).parent)] : []),
+    lineOf,
+    /** By the records, since a call whose answer was lost may have been debited without being handled. */
+    debitsOf: (grant) => debits.get(grant),
     callsWith: indexed(calls, ({ proof }) => proof),
     handledWith: indexed(handled, ({ proof }) => proof),
     recordsWith: indexed(records, ({ type, details }) => `${type} ${details?.proofId}`),
-    faultsDuring: ({ sentAt, endedAt }) => faults.filter(({ from, until = Infinity }) => from <= endedAt && sentAt <= until),
+    faultsDuring: ({ sentAt, endedAt }) =>
+      faults.filter(({ from, until = Infinity }) => from <= endedAt && sentAt <= until),
   };
   return Object.entries({ grant, limit, proof, revocation, audit, answer }).flatMap(([name, check]) =>
     [...check(view)].map(([what, subject]) => `${name}: ${what}: ${JSON.stringify({ ...subject, held: undefined })}`),
@@ -103,11 +111,8 @@ function* answer(view) {
   }
 }
 
-function isTrue(call, { records, lineOf, callsWith, handledWith, faultsDuring }) {
+function isTrue(call, { debitsOf, lineOf, callsWith, handledWith, faultsDuring }) {
   const wasAskedToEnd = () => lineOf(call.grant).some(({ revocationAskedAt }) => revocationAskedAt <= call.endedAt);
-  // By the records, since a call whose answer was lost may have been debited without being handled.
-  const debitsOf = (grant) =>
-    records.filter((record) => record.type === 'call.allowed' && lineOf(record.grant).includes(grant));
   switch (call.outcome) {
     case 'passed':
       return handledWith(call.proof).length > 0;

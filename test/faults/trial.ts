@@ -28,7 +28,12 @@ export async function undergo(load, faults, { perSecond, revoker }) {
   const victim = load.history.grants.at(-1);
   await load.limitedGrant();
   load.start(perSecond);
-  const noted = faults.map(({ name, kills, isHarmless, misleadsServer }) => ({ name, kills, isHarmless, misleadsServer }));
+  const noted = faults.map(({ name, kills, isHarmless, misleadsServer }) => ({
+    name,
+    kills,
+    isHarmless,
+    misleadsServer,
+  }));
   const begun = [];
   try {
     await load.sees(({ outcome }) => outcome === 'passed');

@@ -3,7 +3,6 @@ import type { DataSource, EntityManager } from 'typeorm';
 import type { Role } from '#config/role';
 import { queryPrepared } from '#infrastructure/database/prepared';
 import { type AuditEvent, type AuditRecord, chainLink, type HmacKey } from '#protocol/audit-record';
-import { unavailable } from '#protocol/problem';
 import { INSERT_ROWS, rowsOf } from './record-rows.js';
 import { RefusalSampler } from './refusal-sampler.js';
 
@@ -68,9 +67,7 @@ export class AuditLog {
 
   /** Within the caller's transaction, so that a change and its record stand or fall together. */
   async append(transaction: EntityManager, ...events: AuditEvent[]): Promise<void> {
-    await this.appendToFree(transaction, events, false).catch((error: unknown) => {
-      throw unavailable('the audit record could not be written; try again shortly', error);
-    });
+    await this.appendToFree(transaction, events, false);
   }
 
   /** Like {@link append}, for a writer who will go on with {@link continueFrom}. */

@@ -36,6 +36,8 @@ export function boundedConnections(queryMs = QUERY_MS, idleTransactionMs = IDLE_
     query_timeout: queryMs,
     // Not as startup parameters, which poolers refuse.
     onConnect: (client: pg.Client) =>
-      client.query(`SET statement_timeout = ${queryMs}; SET idle_in_transaction_session_timeout = ${idleTransactionMs}`),
+      client.query(
+        `SET statement_timeout = ${queryMs}; SET idle_in_transaction_session_timeout = ${idleTransactionMs}`,
+      ),
   };
 }
