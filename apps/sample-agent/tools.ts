@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { capped } from './capped.js';
 import type { LayerOutcome, ToolCall, ToolOutcome } from './storage.js';
 
 const TIMEOUT_MS = 15_000;
@@ -33,7 +34,7 @@ export class Tools {
     const response = await fetch(`${this.resource}/peer/v1/catalogue`, {
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });
-    const all = catalogue.parse(await response.json());
+    const all = catalogue.parse(await capped(response).json());
     return { ...all, operations: all.operations.filter(({ mcp_tool }) => mcp_tool) };
   }
 
@@ -48,7 +49,7 @@ export class Tools {
     let refused: z.output<typeof refusal> | undefined;
     // The SDK does not pass on HTTP answers, and that is where each layer's outcome is.
     const watching: typeof fetch = async (input, init) => {
-      const response = await authorizedFetch(input, init);
+      const response = capped(await authorizedFetch(input, init));
       if (init?.method !== 'POST') return response;
       passed = response.headers.get('verified-layers')?.split(', ') ?? [];
       if (!response.ok)

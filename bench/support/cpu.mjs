@@ -10,10 +10,15 @@ function statOf(pid) {
   try {
     const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').replace(/.*\) /s, '').split(' ').map(Number);
     // Its own time, and that of its children that have ended.
-    return { parent: fields[1], ticks: fields.slice(11, 15).reduce((a, b) => a + b) };
+    return { parent: fields[1], ticks: fields.slice(11, 15).reduce((a, b) => a + b), ofChildren: fields[13] + fields[14] };
   } catch {
     return { ticks: 0 };
   }
+}
+
+/** Microseconds so far, of this process's children that have ended. */
+export function childMicros() {
+  return (statOf('self').ofChildren ?? 0) * MICROS_A_TICK;
 }
 
 /** Microseconds so far, of each server and of PostgreSQL. */

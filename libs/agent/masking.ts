@@ -33,7 +33,13 @@ const DETECTORS: readonly Detector[] = [
     label: 'private key',
     pattern: /-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----[^]*?(?:-----END [A-Z ]{1,32}-----|$)/g,
   },
-  { from: 'LOW', label: 'token', pattern: /\beyJ[\w-]{8,}(?:\.[\w-]*){2,4}/g },
+  {
+    from: 'LOW',
+    label: 'token',
+    // A pattern that needed the dots would search a long word again from each "eyJ" in it.
+    pattern: /\beyJ[\w-]{8,}(?:\.[\w-]*){0,4}/g,
+    confirm: (match) => match.split('.').length > 2,
+  },
   { from: 'LOW', label: 'token', pattern: /(\b(?:Bearer|Basic) )(?=[\w.~+/-]*[\d=])[\w.~+/-]{16,}=*/g },
   {
     from: 'LOW',

@@ -1,3 +1,4 @@
+import { AnswerTooLarge, capped, MAX_MESSAGE_BYTES } from '#outbound/capped';
 import { hasWimseSignature, verifyResponse } from '#protocol/message-signature';
 import { type RequestMessage, SignatureError } from '#protocol/signature-base';
 import { epochSeconds } from '#protocol/time';
@@ -11,13 +12,23 @@ import { AgentError } from './agent-error.js';
 export async function checkSignedResponse(response: Response, request: RequestMessage, nonce: string): Promise<void> {
   if (!hasWimseSignature(response.headers.get('signature-input'))) return;
   const headers = new Map(response.headers);
-  const body = new Uint8Array(await response.clone().arrayBuffer());
+  const body = await bodyOf(response);
   const key = unverifiedKeyOf(headers.get(WIT_HEADER) ?? '');
   if (!key) throw badResponse('it has no workload identity token with a usable key');
   try {
     await verifyResponse({ status: response.status, headers, body, request }, nonce, key.publicKey, epochSeconds());
   } catch (error) {
     throw error instanceof SignatureError ? badResponse(error.message) : error;
+  }
+}
+
+async function bodyOf(response: Response): Promise<Uint8Array> {
+  try {
+    return new Uint8Array(await capped(response.clone(), MAX_MESSAGE_BYTES).arrayBuffer());
+  } catch (error) {
+    if (!(error instanceof AnswerTooLarge)) throw error;
+    await response.body?.cancel();
+    throw badResponse(error.message);
   }
 }
 

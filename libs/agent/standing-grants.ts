@@ -1,6 +1,7 @@
 import { decodeJwt } from 'jose';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
+import { capped } from '#outbound/capped';
 import type { RefusalCode } from '#protocol/refusal';
 import { epochSeconds } from '#protocol/time';
 import type { Grant, IntendedCall } from './authorization.js';
@@ -10,6 +11,7 @@ import type { AllowedCall } from './policy-builder.js';
 
 const MAX_USERS = 10_000;
 const MAX_GRANTS_OF_A_USER = 50;
+const MAX_REFUSAL_BYTES = 64 * 1024;
 
 /** A grant that ends sooner than this might end before the call arrives. */
 const MARGIN_SECONDS = 2;
@@ -83,7 +85,8 @@ export class StandingGrants {
 
 async function showsEnd(response: Response, { limits }: Grant): Promise<boolean> {
   if (response.headers.get('verified-layers')?.includes('policy')) return limits.max_uses === 1;
-  return [401, 403].includes(response.status) && ending.safeParse(await response.clone().json()).success;
+  if (![401, 403].includes(response.status)) return false;
+  return ending.safeParse(await capped(response.clone(), MAX_REFUSAL_BYTES).json()).success;
 }
 
 function userOf({ aoat }: Grant): string {

@@ -1,11 +1,12 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readUpTo } from './bounded-file.js';
 import { StartupError } from './startup-error.js';
-
-const MAX_BYTES = 1024 * 1024;
 
 /** Reads a text file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends. */
 export function readTextFile(path: string): string {
-  const bytes = readBytes(path);
+  return textOf(readFileBytes(path), path);
+}
+
+export function textOf(bytes: Buffer, path: string): string {
   try {
     return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
   } catch {
@@ -13,9 +14,10 @@ export function readTextFile(path: string): string {
   }
 }
 
-function readBytes(path: string): Buffer {
+export function readFileBytes(path: string): Buffer {
   try {
-    if (statSync(path).size <= MAX_BYTES) return readFileSync(path);
+    const bytes = readUpTo(path);
+    if (bytes) return bytes;
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     const reasons: Record<string, string> = {

@@ -1,20 +1,14 @@
-import { parseDocument } from 'yaml';
 import type { z } from 'zod';
 import { Placeholders } from './sources/placeholders.js';
 import type { Variables } from './sources/property.js';
 import { StartupError } from './startup-error.js';
-import { readTextFile } from './text-file.js';
+import { readYamlData } from './yaml-data.js';
 
 /**
  * Reads an app's own YAML file with every scalar left as the text that was typed, and fills
  * in `${NAME}` and `${NAME:default}`. A setting whose value is empty counts as left out.
  */
 export function readYamlFile(path: string, variables: Variables): unknown {
-  const document = parseDocument(readTextFile(path), { schema: 'failsafe', merge: true, logLevel: 'error' });
-  const [error] = document.errors;
-  // The parser's message goes on to quote the line, which may hold a secret.
-  if (error) throw new StartupError(`${path}: ${error.message.replace(/:?\n.*/s, '')}`);
-
   const placeholders = new Placeholders([], variables);
   const refuse = (reason: string): never => {
     throw new StartupError(`${path} ${reason}`);
@@ -25,12 +19,7 @@ export function readYamlFile(path: string, variables: Variables): unknown {
     if (typeof value !== 'object' || value === null) return undefined;
     return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, fill(member)]));
   };
-  try {
-    return fill(document.toJS());
-  } catch (cause) {
-    if (cause instanceof StartupError) throw cause;
-    throw new StartupError(`${path}: ${(cause as Error).message}`);
-  }
+  return fill(readYamlData(path, { schema: 'failsafe' }));
 }
 
 export function parseSettings<T>(schema: z.ZodType<T>, value: unknown, file: string): T {

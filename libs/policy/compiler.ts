@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import { hash } from '#protocol/hash';
 import { regoLiteral } from '#protocol/json';
@@ -5,6 +6,7 @@ import { quote } from '#protocol/text';
 import { MAX_PROPOSAL_BYTES } from '#protocol/proposal';
 import { calls, type Module, ruleName } from './ast.js';
 import type { RunnablePolicy } from './evaluator.js';
+import { FairQueue, type Party } from './fair-queue.js';
 import { membersRead } from './input-members.js';
 import { HOST_BUILT_INS, Instances, requiredBuiltIns } from './instance.js';
 import { Opa, type ParsedRego } from './opa.js';
@@ -18,6 +20,10 @@ import { readProposal, requireAllowRule } from './proposal/read.js';
 
 const MAX_OPERATOR_POLICY_BYTES = 256 * 1024;
 const MAX_NESTING = 32;
+const QUEUE = { runningEach: availableParallelism(), waitingOfGroup: 2000, waitingOfMember: 250 };
+
+/** For a command, or a start, where there is nobody to take turns with. */
+const THIS_PROCESS: Party = { group: 'this process', member: '' };
 
 export interface CompiledProposal extends RunnablePolicy {
   readonly alternatives: readonly Alternative[];
@@ -26,6 +32,7 @@ export interface CompiledProposal extends RunnablePolicy {
 type CompiledModule = Pick<RunnablePolicy, 'wasm' | 'moduleHash'>;
 
 export class PolicyCompiler {
+  private readonly queue = new FairQueue(QUEUE);
   private readonly instances = new Instances();
   private readonly shapes = new LRUCache<string, CompiledModule>({
     max: 128,
@@ -44,16 +51,26 @@ export class PolicyCompiler {
   }
 
   /** An agent's policy: only Rego that can be put into words, enforced as those words say. */
-  async compileProposal(source: string): Promise<CompiledProposal> {
-    const { module } = await this.parse(source, MAX_PROPOSAL_BYTES);
+  async compileProposal(source: string, party = THIS_PROCESS): Promise<CompiledProposal> {
+    checkText(source, MAX_PROPOSAL_BYTES);
+    return this.queue.run(party, () => this.proposalOf(source));
+  }
+
+  /** An operator's policy: any Rego, enforced as OPA defines it. */
+  async compileOperatorPolicy(source: string, party = THIS_PROCESS): Promise<RunnablePolicy> {
+    checkText(source, MAX_OPERATOR_POLICY_BYTES);
+    return this.queue.run(party, () => this.operatorPolicyOf(source));
+  }
+
+  private async proposalOf(source: string): Promise<CompiledProposal> {
+    const { module } = await this.parser.parse(withoutMark(source));
     const alternatives = readProposal(module);
     for (const condition of allConditions(alternatives.flat())) await this.checkPattern(condition);
     return { ...(await this.compile(alternatives)), reads: membersRead(module), alternatives };
   }
 
-  /** An operator's policy: any Rego, enforced as OPA defines it. */
-  async compileOperatorPolicy(source: string): Promise<RunnablePolicy> {
-    const { module, dialect } = await this.parse(source, MAX_OPERATOR_POLICY_BYTES);
+  private async operatorPolicyOf(source: string): Promise<RunnablePolicy> {
+    const { module, dialect } = await this.parser.parse(withoutMark(source));
     requireAllowRule(module);
     const wasm = await this.opa.build(dialect, 'oaa_entry/decision', withoutMark(source), entryModule(module));
     const missing = requiredBuiltIns(wasm).filter((name) => !HOST_BUILT_INS.has(name));
@@ -65,16 +82,6 @@ export class PolicyCompiler {
       );
     }
     return { ...moduleOf(wasm), data: {}, bounded: isBounded(module), reads: membersRead(module) };
-  }
-
-  private parse(source: string, maxBytes: number): Promise<ParsedRego> {
-    const refuse = (message: string): PolicyError => PolicyError.at(undefined, message);
-    if (Buffer.byteLength(source) > maxBytes) throw refuse(`the policy is larger than ${maxBytes / 1024} KiB`);
-    if (source.trim() === '') throw refuse('the policy is empty');
-    if (!source.isWellFormed() || source.includes('\0'))
-      throw refuse('the policy is not plain Unicode text; save it as UTF-8');
-    if (nesting(source) > MAX_NESTING) throw refuse(`the policy nests brackets deeper than ${MAX_NESTING} levels`);
-    return this.parser.parse(withoutMark(source));
   }
 
   private async compile(alternatives: readonly Alternative[]): Promise<RunnablePolicy> {
@@ -93,6 +100,15 @@ export class PolicyCompiler {
       throw PolicyError.at(undefined, `${quote(condition.value.slice(0, 80))} is not a valid pattern for ${test}`);
     }
   }
+}
+
+function checkText(source: string, maxBytes: number): void {
+  const refuse = (message: string): PolicyError => PolicyError.at(undefined, message);
+  if (Buffer.byteLength(source) > maxBytes) throw refuse(`the policy is larger than ${maxBytes / 1024} KiB`);
+  if (source.trim() === '') throw refuse('the policy is empty');
+  if (!source.isWellFormed() || source.includes('\0'))
+    throw refuse('the policy is not plain Unicode text; save it as UTF-8');
+  if (nesting(source) > MAX_NESTING) throw refuse(`the policy nests brackets deeper than ${MAX_NESTING} levels`);
 }
 
 function moduleOf(wasm: Uint8Array): CompiledModule {

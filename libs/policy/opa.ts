@@ -1,11 +1,10 @@
 import { execFile, type ExecFileException } from 'node:child_process';
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { availableParallelism, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { gunzipSync } from 'node:zlib';
 import { parseTar } from 'nanotar';
-import pLimit from 'p-limit';
 import { unavailable } from '#protocol/problem';
 import { type Module, readAst, ruleName } from './ast.js';
 import type { Dialect, OpaBinary } from './opa-binary.js';
@@ -21,8 +20,6 @@ export interface ParsedRego {
 
 /** The OPA command line. Sources reach it as files in a private folder, never as arguments. */
 export class Opa {
-  private readonly limit = pLimit(availableParallelism());
-
   constructor(private readonly binary: OpaBinary) {}
 
   /** People write both dialects and rarely say which. v1 goes first, since v0 misreads `allow if {` as two rules. */
@@ -64,8 +61,7 @@ export class Opa {
     return dialect === this.binary.defaultDialect ? [] : [`--${dialect}-compatible`];
   }
 
-  private inFolder<T>(files: Record<string, string>, work: (folder: string) => Promise<T>): Promise<T> {
-    return this.limit(async () => {
+  private async inFolder<T>(files: Record<string, string>, work: (folder: string) => Promise<T>): Promise<T> {
       const folder = await mkdtemp(join(tmpdir(), 'oaa-rego-'));
       try {
         await Promise.all(Object.entries(files).map(([name, text]) => writeFile(join(folder, name), text)));
@@ -73,7 +69,6 @@ export class Opa {
       } finally {
         await rm(folder, { recursive: true, force: true });
       }
-    });
   }
 
   private async run(cwd: string, args: string[]): Promise<string> {
@@ -83,7 +78,7 @@ export class Opa {
     } catch (error) {
       const { code, killed, stdout = '', stderr = '' } = error as ExecFileException;
       if (killed || code === 'ERR_CHILD_PROCESS_STDIO_MAXBUFFER') {
-        throw PolicyError.at(undefined, 'the policy is too complex to compile; make it smaller or nest it less');
+        throw PolicyError.at(undefined, `the policy is too complex to compile in ${DEADLINE_MS / 1000} s; make it smaller or nest it less`);
       }
       // The error itself is not kept as a cause: it quotes the compiler's output, and so the policy.
       if (typeof code !== 'number') throw unavailable(`the policy compiler could not be run (${String(code)})`);
@@ -101,7 +96,7 @@ function faultsIn(output: string): PolicyFault[] {
       message: message.slice(0, 200),
     }));
   }
-  const faults = [...output.matchAll(/(\w+\.rego):(\d+): rego_\w+: (.{1,200})/g)].map(
+  const faults = [...output.matchAll(/\b(\w+\.rego):(\d+): rego_\w+: (.{1,200})/g)].map(
     ([, file, line, message = '']) => ({
       line: file === SOURCE_FILE ? Number(line) : undefined,
       message,

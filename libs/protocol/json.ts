@@ -4,7 +4,7 @@ import { invalidRequest } from './problem.js';
 export type Json = null | boolean | number | string | readonly Json[] | { readonly [key: string]: Json };
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
-const MAX_DEPTH = 64;
+export const MAX_JSON_DEPTH = 64;
 const NUMBER = /\d[\d.eE+-]*/y;
 
 /**
@@ -12,16 +12,30 @@ const NUMBER = /\d[\d.eE+-]*/y;
  * member name twice in one object (RFC 7493 §2). Otherwise a policy and a handler could be looking at two different requests.
  */
 export function parseStrictJson(given: Uint8Array | string): unknown {
-  let text: string;
-  let value: unknown;
+  const text = orInvalid(() => (typeof given === 'string' ? given : UTF8.decode(given)));
+  if (nestsTooDeeply(text)) throw invalidRequest(`the body nests deeper than ${MAX_JSON_DEPTH} levels`);
+  const value = orInvalid((): unknown => JSON.parse(text));
+  checkStructure(text);
+  return value;
+}
+
+function orInvalid<T>(read: () => T): T {
   try {
-    text = typeof given === 'string' ? given : UTF8.decode(given);
-    value = JSON.parse(text);
+    return read();
   } catch {
     throw invalidRequest('the body is not valid JSON in UTF-8');
   }
-  checkStructure(text);
-  return value;
+}
+
+/** To be asked before parsing, which takes some fifty bytes of memory for each bracket. The text need not be JSON. */
+export function nestsTooDeeply(text: string): boolean {
+  for (let at = 0, depth = 0; at < text.length; at++) {
+    const character = text[at];
+    if (character === '"') at = endOfString(text, at);
+    else if (character === '}' || character === ']') depth--;
+    else if ((character === '{' || character === '[') && ++depth > MAX_JSON_DEPTH) return true;
+  }
+  return false;
 }
 
 /** Walks text that is known to be JSON. */
@@ -32,11 +46,10 @@ function checkStructure(text: string): void {
     const character = text.charAt(at);
     if (character === '"') {
       const start = at;
-      do at = text.indexOf('"', at + 1);
-      while (isEscaped(text, at));
+      at = endOfString(text, at);
       lastString = text.slice(start, at + 1);
     } else if (character === '{' || character === '[') {
-      if (open.push(new Set()) > MAX_DEPTH) throw invalidRequest(`the body nests deeper than ${MAX_DEPTH} levels`);
+      open.push(new Set());
     } else if (character === '}' || character === ']') {
       open.pop();
     } else if (character === ':') {
@@ -51,6 +64,13 @@ function checkStructure(text: string): void {
       at += literal.length - 1;
     }
   }
+}
+
+function endOfString(text: string, start: number): number {
+  let at = start;
+  do at = text.indexOf('"', at + 1);
+  while (at >= 0 && isEscaped(text, at));
+  return at < 0 ? text.length : at;
 }
 
 function isEscaped(text: string, at: number): boolean {

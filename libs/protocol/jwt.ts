@@ -2,6 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import type { ProtectedHeaderParameters } from 'jose';
 import { z } from 'zod';
 import { type CompactJws, isCanonical, readJws, verifiesUnder } from './compact-jws.js';
+import { MAX_JSON_DEPTH } from './json.js';
 import { parse } from './problem.js';
 import { CLOCK_SKEW, epochSeconds } from './time.js';
 
@@ -10,6 +11,8 @@ export const SIGNING_ALGORITHMS = [
   ...['ES256', 'ES384', 'ES512', 'EdDSA', 'Ed25519'],
   ...['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'],
 ] as const;
+
+const MAX_TOKEN_LENGTH = 64 * 1024;
 
 export type TokenFault =
   'malformed' | 'wrong_type' | 'untrusted_issuer' | 'bad_signature' | 'expired' | 'not_yet_valid';
@@ -51,6 +54,8 @@ export interface TokenKind<Claims> {
   readonly claims: z.ZodType<Claims>;
   /** Seconds for which the token is still taken after `exp`. */
   readonly grace?: number;
+  /** For a kind that may be longer than other tokens. */
+  readonly maxLength?: number;
 }
 
 /** Up to the year 9999, so that every accepted time is a valid `Date`. */
@@ -102,9 +107,18 @@ export async function verifyUntimedJwt<Claims>(
 }
 
 function open<Claims>(token: string, kind: TokenKind<Claims>): { jws: CompactJws; claims: Claims } {
-  const jws = decode(token, kind.name);
+  const { name, maxLength = MAX_TOKEN_LENGTH } = kind;
+  if (token.length > maxLength) throw new TokenError('malformed', `${name} is longer than ${maxLength} characters`);
+  const jws = decode(token, name);
+  if (isDeeperThan(MAX_JSON_DEPTH, jws.payload) || isDeeperThan(MAX_JSON_DEPTH, jws.header))
+    throw new TokenError('malformed', `${name} nests deeper than ${MAX_JSON_DEPTH} levels`);
   checkType(jws.header, kind);
-  return { jws, claims: claimsOf(jws, kind.claims, kind.name) };
+  return { jws, claims: claimsOf(jws, kind.claims, name) };
+}
+
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((member) => isDeeperThan(levels - 1, member));
 }
 
 function claimsOf<Claims>({ payload }: CompactJws, schema: z.ZodType<Claims>, name: string): Claims {

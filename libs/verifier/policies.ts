@@ -9,6 +9,8 @@ import { Refusal } from '#protocol/refusal';
 import type { PeerLink } from './peer-link.js';
 
 const MAX_MODULE_BYTES = 16 * 1024 * 1024;
+/** A bundle holds the constants of a whole delegation chain, which may be more than other tokens may. */
+const BUNDLE = { ...POLICY_BUNDLE, maxLength: 1024 * 1024 };
 
 export interface EnforcedPolicy extends RunnablePolicy {
   readonly id: string;
@@ -101,7 +103,7 @@ export class Policies {
 
   private async open(signedBundle: string, kind: PolicyBundle['kind']): Promise<PolicyBundle> {
     const bundle = await orFail(
-      verifyJwt(signedBundle, POLICY_BUNDLE, ({ iss }) => (iss === this.server.issuer ? this.keys : undefined)),
+      verifyJwt(signedBundle, BUNDLE, ({ iss }) => (iss === this.server.issuer ? this.keys : undefined)),
       ({ message }) => unavailable(message),
     );
     if (bundle.aud !== this.resource || bundle.kind !== kind) throw unavailable('the policy bundle is for another use');

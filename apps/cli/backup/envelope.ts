@@ -18,6 +18,8 @@ const SALT_BYTES = 16;
 const TAG_BYTES = 16;
 const HEADER_BYTES = MAGIC.length + 1 + SALT_BYTES + 2 * TAG_BYTES;
 const LABEL_BYTES = 8;
+/** Of a chunk, packed or not. A usual one is about 1 MB. */
+const MAX_CHUNK_BYTES = 64 * 1024 * 1024;
 
 /** Argon2id, as RFC 9106 §4 recommends where memory is limited. */
 const ARGON2 = { memoryCost: 65_536, timeCost: 3, parallelism: 4, outputLen: 32 };
@@ -82,7 +84,12 @@ export async function* seal(values: AsyncIterable<object>, passphrase: string): 
     label.writeUInt32BE(sealed.length, 4);
     return Buffer.concat([label, keys.mac(label), sealed]);
   };
-  for await (const value of values) yield chunk(deflateRawSync(JSON.stringify(value), { level: 1 }));
+  for await (const value of values) {
+    const json = Buffer.from(JSON.stringify(value));
+    // What could not be restored must not pass for a backup.
+    if (json.length > MAX_CHUNK_BYTES) throw tooLarge('the backup', number + 1);
+    yield chunk(deflateRawSync(json, { level: 1 }));
+  }
   yield chunk(Buffer.alloc(0));
 }
 
@@ -103,12 +110,26 @@ export async function* unseal(read: Read, passphrase: string, file: string): Asy
     if (found !== number) {
       throw new Failure(`${file} has chunks reordered or removed: chunk ${found} is where chunk ${number} belongs`);
     }
-    const plain = keys.decrypt(number, await take(label.readUInt32BE(4)));
+    const length = label.readUInt32BE(4);
+    if (length > MAX_CHUNK_BYTES) throw tooLarge(file, number);
+    const plain = keys.decrypt(number, await take(length));
     if (!plain) throw changed();
     if (plain.length === 0) break;
-    yield JSON.parse(inflateRawSync(plain).toString());
+    yield JSON.parse(unpacked(plain, file, number));
   }
   if ((await read(1)).length > 0) throw new Failure(`${file} was changed: something follows its last chunk`);
+}
+
+function unpacked(plain: Buffer, file: string, number: number): string {
+  try {
+    return inflateRawSync(plain, { maxOutputLength: MAX_CHUNK_BYTES }).toString();
+  } catch (error) {
+    throw (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? tooLarge(file, number) : error;
+  }
+}
+
+function tooLarge(file: string, number: number): Failure {
+  return new Failure(`chunk ${number} of ${file} is larger than the limit of ${MAX_CHUNK_BYTES / 1024 / 1024} MiB`);
 }
 
 async function keysOf(header: Buffer, passphrase: string, file: string): Promise<Keys> {

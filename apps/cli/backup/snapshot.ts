@@ -48,11 +48,26 @@ export async function* batchesOf(transaction: EntityManager, tables: Manifest['t
     for (let count = 8; ;) {
       const found = await transaction.query<Record<string, string | null>[]>(`FETCH ${count} FROM backup`);
       const rows = found.map((row) => Object.values(row));
-      if (rows.length > 0) yield { table: name, rows };
+      for (const part of partsOf(rows)) yield { table: name, rows: part };
       if (rows.length < count) break;
-      const characters = rows.flat().reduce((sum, value) => sum + (value?.length ?? 0), 1);
+      const characters = charactersIn(rows.flat()) + 1;
       count = Math.min(MAX_FETCH, 2 * count, Math.ceil((count * BATCH_CHARACTERS) / characters));
     }
     await transaction.query('CLOSE backup');
+  }
+}
+
+function charactersIn(values: readonly (string | null)[]): number {
+  return values.reduce((sum, value) => sum + (value?.length ?? 0), 0);
+}
+
+/** Large rows that follow small ones come in one large fetch, which may be more than a chunk of the file holds. */
+function* partsOf(rows: Batch['rows']): Generator<Batch['rows']> {
+  let [start, characters] = [0, 0];
+  for (const [n, row] of rows.entries()) {
+    characters += charactersIn(row);
+    if (characters < 2 * BATCH_CHARACTERS && n < rows.length - 1) continue;
+    yield rows.slice(start, n + 1);
+    [start, characters] = [n + 1, 0];
   }
 }

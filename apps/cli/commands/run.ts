@@ -3,7 +3,7 @@ import type { RunCommandOptions } from '../run/options.js';
 import { wholeNumber, withAgent, withOutput } from './options.js';
 
 function share(text: string): number {
-  if (/^(\d+\.?\d*|\.\d+)$/.test(text) && Number(text) <= 1) return Number(text);
+  if (/^(\d+(\.\d*)?|\.\d+)$/.test(text) && Number(text) <= 1) return Number(text);
   throw new InvalidArgumentError('It must be a number from 0 to 1.');
 }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { AgentError } from '#agent/agent-error';
+import { cappedMessages } from '#outbound/capped';
 import { lost } from './failures.js';
 import type { HeldGrant, HeldGrants } from './held-grants.js';
 
@@ -11,7 +12,7 @@ export const NO_GRANT = 'no_grant';
 
 /** Sends one message under one grant. A refusal is thrown, with the server's code. */
 export async function sendUnder(held: HeldGrant, url: string | URL, init?: RequestInit): Promise<Response> {
-  const response = await held.fetch(url, init).catch((error: unknown) => {
+  const response = await held.fetch(url, init).then(cappedMessages, (error: unknown) => {
     throw error instanceof AgentError || init?.signal?.aborted ? error : lost(error);
   });
   if (response.status === 404 && new Headers(init?.headers).has('mcp-session-id')) {

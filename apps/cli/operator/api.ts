@@ -1,3 +1,4 @@
+import { AnswerTooLarge, capped, MAX_MESSAGE_BYTES } from '#outbound/capped';
 import { REQUEST_APPROVAL_HEADER } from '#protocol/management';
 import { revealLines } from '#protocol/text';
 import { fetchWithCertificate, hasCertificate } from './client-certificate.js';
@@ -95,7 +96,7 @@ export class Api {
     parameters: Parameters = {},
   ): Promise<T> {
     const response = await this.send(method, target, parameters, true);
-    const text = await response.text().catch((error: unknown) => this.unreachable(error));
+    const text = await capped(response, MAX_MESSAGE_BYTES).text().catch((error: unknown) => this.unreachable(error));
     try {
       return JSON.parse(text || '{}') as T;
     } catch {
@@ -140,6 +141,7 @@ export class Api {
   }
 
   private unreachable(error: unknown): never {
+    if (error instanceof AnswerTooLarge) throw new Failure(`${this.endpoint}: ${error.message}`);
     if ((error as Error).name === 'AbortError')
       throw new Failure(`${this.endpoint} did not answer within ${this.timeout} s`, EXIT.timeout);
     const { code, message } = Object((error as Error).cause) as { code?: string; message?: string };
@@ -148,7 +150,7 @@ export class Api {
 }
 
 async function refusal(response: Response, advice: string): Promise<Failure> {
-  const problem = Object(await response.json().catch(() => undefined)) as Record<string, unknown>;
+  const problem = Object(await capped(response, MAX_MESSAGE_BYTES).json().catch(() => undefined)) as Record<string, unknown>;
   const detail =
     typeof problem.detail === 'string' ? revealLines(problem.detail) : `the server answered ${response.status}`;
   return new Failure(response.status === 401 ? `${detail}; ${advice}` : detail, EXIT_CODES[response.status], problem);

@@ -38,8 +38,9 @@ export async function* linesOf(file: string | undefined): AsyncGenerator<string>
       const lines = text.slice(endsInReturn && text.startsWith('\n') ? 1 : 0).split(/\r\n?|\n/);
       endsInReturn = text.endsWith('\r');
       lines[0] = rest + (lines[0] ?? '');
+      if (lines[0].length > MAX_LINE_LENGTH)
+        throw new Error(`a line is too long for an audit file: the limit is ${MAX_LINE_LENGTH} characters`);
       rest = lines.pop() ?? '';
-      if (rest.length > MAX_LINE_LENGTH) throw new Error('a line is too long for an audit file');
       yield* lines;
     }
   } catch (error) {

@@ -5,6 +5,9 @@ import { readTextFile } from '#config/text-file';
 import { responseOf } from '#outbound/response';
 import { EXIT, Failure } from './failure.js';
 
+/** As Node's own `fetch` has it. */
+const SILENCE_MS = 300_000;
+
 interface Init {
   readonly method: string;
   readonly headers: Readonly<Record<string, string>>;
@@ -40,6 +43,7 @@ export function fetchWithCertificate(url: URL, { body, ...init }: Init): Promise
     sent.on('error', (cause) =>
       reject(cause.name === 'AbortError' ? cause : new Error('the request failed', { cause })),
     );
+    sent.setTimeout(SILENCE_MS, () => sent.destroy(new Error(`it was silent for ${SILENCE_MS / 1000} s`)));
     sent.end(body);
   }).then(responseOf);
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { capped, MAX_MESSAGE_BYTES } from '#outbound/capped';
 import { OPENAPI_PATH } from '#protocol/management';
 import { Failure } from './failure.js';
 
@@ -47,7 +48,7 @@ export async function toolsAt(endpoint: string, timeoutSeconds: number): Promise
   const response = await fetch(endpoint + OPENAPI_PATH, init).catch(() => {
     throw new Failure(`${endpoint} cannot be reached`);
   });
-  const { data } = documentSchema.safeParse(await response.json().catch(() => undefined));
+  const { data } = documentSchema.safeParse(await capped(response, MAX_MESSAGE_BYTES).json().catch(() => undefined));
   if (!data) throw new Failure(`${endpoint} describes no management API (it answered ${response.status})`);
   return Object.entries(data.paths).flatMap(([path, operations]) =>
     Object.entries(operations).flatMap(([method, operation]) => toolFor(method.toUpperCase(), path, operation) ?? []),

@@ -1,8 +1,9 @@
-import { text } from 'node:stream/consumers';
+import { MAX_FILE_BYTES } from '#config/bounded-file';
 import { isMapping } from '#config/names';
-import { readTextFile } from '#config/text-file';
+import { readTextFile, textOf } from '#config/text-file';
 import { languageOf, type Source } from '#policy/language';
 import type { PolicyFault } from '#policy/policy-error';
+import { MAX_JSON_DEPTH, nestsTooDeeply } from '#protocol/json';
 import { EXIT, Failure } from './failure.js';
 import { cell, type OutputOptions, show } from './output.js';
 
@@ -16,7 +17,8 @@ export function readSource(file: string): Source {
 }
 
 export async function readInput(file: string): Promise<object> {
-  const [name, json] = file === '-' ? ['standard input', await text(process.stdin)] : [file, readTextFile(file)];
+  const [name, json] = file === '-' ? ['standard input', await piped()] : [file, readTextFile(file)];
+  if (nestsTooDeeply(json)) throw new Failure(`${name} nests deeper than ${MAX_JSON_DEPTH} levels`);
   let input: unknown;
   try {
     input = JSON.parse(json);
@@ -25,6 +27,16 @@ export async function readInput(file: string): Promise<object> {
   }
   if (!isMapping(input)) throw new Failure(`${name} must hold one JSON object`);
   return input;
+}
+
+async function piped(): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    if ((size += chunk.length) > MAX_FILE_BYTES) throw new Failure('standard input is larger than the limit of 1 MiB');
+    chunks.push(chunk);
+  }
+  return textOf(Buffer.concat(chunks), 'standard input');
 }
 
 /** A line for each, as compilers write them and editors read them. */

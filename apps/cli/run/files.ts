@@ -1,11 +1,9 @@
-import { parseDocument, visit } from 'yaml';
 import { z } from 'zod';
 import * as formats from '#agent/runner/formats';
 import { isMapping } from '#config/names';
 import { Placeholders } from '#config/sources/placeholders';
-import { readTextFile } from '#config/text-file';
+import { readYamlData } from '#config/yaml-data';
 import { parseSettings } from '#config/yaml-file';
-import { parseStrictJson } from '#protocol/json';
 import { Failure } from '../operator/failure.js';
 
 export const readPlan = (path: string): formats.Step[] => parseSettings(formats.plan, dataIn(path), path);
@@ -29,22 +27,11 @@ export function readPlugins(path: string): formats.Plugin[] {
 
 /** JSON is YAML too, so a file's name does not matter. */
 function dataIn(path: string): unknown {
-  const text = readTextFile(path);
-  try {
-    const document = parseDocument(text, { merge: true, logLevel: 'error' });
-    const [error] = [...document.errors, ...document.warnings];
-    if (error) throw error;
-    if (document.contents === null) throw new Error('it is empty');
-    visit(document, {
-      Scalar(_key, { value }) {
-        if (typeof value === 'number' && !(Math.abs(value) <= Number.MAX_SAFE_INTEGER))
-          throw new Error('a number is too large to be read exactly; put it in quotes');
-      },
-    });
-    return parseStrictJson(Buffer.from(JSON.stringify(document.toJS())));
-  } catch (error) {
-    // The parser's message goes on to quote the line, which may hold a secret.
-    const reason = (error as Error).message.replace(/:?\n.*/s, '').replace('the body', 'it');
-    throw new Failure(`${path}: ${/call stack/.test(reason) ? 'it nests too deeply' : reason}`);
-  }
+  const data = readYamlData(path, { refusesWarnings: true });
+  if (data === null) throw new Failure(`${path}: it is empty`);
+  const exact = (_name: string, value: unknown): unknown => {
+    if (typeof value !== 'number' || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+    throw new Failure(`${path}: a number is too large to be read exactly; put it in quotes`);
+  };
+  return JSON.parse(JSON.stringify(data, exact));
 }

@@ -4,6 +4,7 @@ import { buildPolicy } from '#agent/policy-builder';
 import { type RefusalCode, REFUSALS } from '#protocol/refusal';
 import type { Cast } from './cast.js';
 import { check, show } from './report.js';
+import { send } from './send.js';
 
 /** The same token, made to last an hour longer, under its old signature. */
 function prolonged(token: string): string {
@@ -13,15 +14,15 @@ function prolonged(token: string): string {
 }
 
 const sendTwice: typeof fetch = async (input, init) => {
-  await (await fetch(input, init)).arrayBuffer();
-  return fetch(input, init);
+  await (await send(input, init)).arrayBuffer();
+  return send(input, init);
 };
 
 export async function showRefusals(cast: Cast, grant: Grant): Promise<void> {
-  const search = (as: Grant, send?: typeof fetch): Promise<Response> =>
-    cast.agent.fetch(as, send)(`${cast.shop}/api/shopping/products?keywords=smartphone`);
+  const search = (as: Grant, through = send): Promise<Response> =>
+    cast.agent.fetch(as, through)(`${cast.shop}/api/shopping/products?keywords=smartphone`);
   const buy = (): Promise<Response> =>
-    cast.agent.fetch(grant)(`${cast.shop}/api/shopping/orders`, {
+    cast.agent.fetch(grant, send)(`${cast.shop}/api/shopping/orders`, {
       method: 'POST',
       headers: { 'Content-Type': 'application/json' },
       body: JSON.stringify({ productId: 'PROD-002' }),

@@ -1,4 +1,5 @@
 import { CookieJar } from 'tough-cookie';
+import { send } from './send.js';
 
 const MAX_REDIRECTS = 20;
 const ENTITIES: Record<string, string> = { '&amp;': '&', '&lt;': '<', '&gt;': '>', '&#34;': '"', '&#39;': "'" };
@@ -25,7 +26,7 @@ export class TextBrowser {
     for (let hop = 0; hop < MAX_REDIRECTS; hop++) {
       if (url.href.startsWith(this.callback)) return { url, status: 200, html: '' };
       const headers = { Accept: 'text/html', Cookie: await this.cookies.getCookieString(url.href) };
-      const response = await fetch(url, { method: body ? 'POST' : 'GET', body, headers, redirect: 'manual' });
+      const response = await send(url, { method: body ? 'POST' : 'GET', body, headers, redirect: 'manual' });
       for (const cookie of response.headers.getSetCookie()) await this.cookies.setCookie(cookie, url.href);
       const html = await response.text();
       const location = response.headers.get('location');
@@ -51,5 +52,5 @@ export class TextBrowser {
 /** The lines of the terms on a consent page. */
 export function termsOn({ html }: Page): string[] {
   const terms = /<div id="terms"[^>]*>(.*?)<\/div>/s.exec(html)?.[1] ?? '';
-  return [...terms.matchAll(/>([^<]+)</g)].map(([, text = '']) => unescape(text).trim()).filter(Boolean);
+  return [...terms.matchAll(/>([^<>]+)</g)].map(([, text = '']) => unescape(text).trim()).filter(Boolean);
 }

@@ -10,6 +10,7 @@ import { print } from '../running.js';
 import { Cast } from './cast.js';
 import { showRefusals } from './refusals.js';
 import { check, heading, show } from './report.js';
+import { send } from './send.js';
 import { termsOn } from './text-browser.js';
 
 /** Walks the whole flow against the running demo, and says whether every step went as told. */
@@ -68,7 +69,7 @@ async function approveSearch(cast: Cast): Promise<Grant> {
 async function search(cast: Cast, grant: Grant): Promise<void> {
   let layers: string | null = null;
   const authorized = cast.agent.fetch(grant, async (input, init) => {
-    const response = await fetch(input, init);
+    const response = await send(input, init);
     if (init?.method === 'POST') layers = response.headers.get('verified-layers');
     return response;
   });

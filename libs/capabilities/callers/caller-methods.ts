@@ -19,6 +19,8 @@ export interface CallerMethod {
   readonly kind: CallerKind;
   /** What it adds to `WWW-Authenticate`, such as `Basic`. The realm is added to it. */
   readonly scheme?: string;
+  /** The header, in lower case, in which the request shows this method a secret that could be a guess. */
+  secretIn?(request: IncomingMessage): string | undefined;
   /**
    * Nothing if the request has no credential of this kind.
    *

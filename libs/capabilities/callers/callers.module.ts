@@ -5,6 +5,7 @@ import { OtherCallers } from '../gateway/other-callers.js';
 import { CallerMethods } from './caller-methods.js';
 import { CallerAdmission } from './routes/caller-admission.js';
 import { CallerPolicies } from './routes/caller-policies.js';
+import { Guesses } from './routes/guesses.js';
 import { Recognition } from './routes/recognition.js';
 
 /** Callers that are not agents: services, scripts and browsers, with the credentials that they already have. */
@@ -29,7 +30,7 @@ export class CallersModule {
     ]);
     return capability(CallersModule, {
       controllers,
-      providers: [CallerMethods, Recognition, CallerPolicies, ...providers],
+      providers: [CallerMethods, Guesses, Recognition, CallerPolicies, ...providers],
       shares: [{ provide: OtherCallers, useClass: CallerAdmission }],
     });
   }

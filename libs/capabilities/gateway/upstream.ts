@@ -123,7 +123,7 @@ export class Upstream {
     if (statusCode < 200) throw upstreamFailed('the server behind this gateway gave no proper answer');
     const own = await request.inspect(answer);
     if (response.headersSent || answer.destroyed) return;
-    const ofThisHop = answer.headers.connection?.toLowerCase().split(/\s*,\s*/) ?? [];
+    const ofThisHop = answer.headers.connection?.toLowerCase().split(/[\s,]+/) ?? [];
     for (const name in answer.headers) {
       const value = answer.headers[name];
       if (value === undefined || WITHHELD.test(name) || ofThisHop.includes(name) || response.hasHeader(name)) continue;

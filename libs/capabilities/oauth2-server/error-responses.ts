@@ -9,6 +9,13 @@ interface OAuthError {
   error_description?: string;
 }
 
+/** The provider's own limit, which has no setting, and its word for a body that is past it. */
+const BODY_LIMIT = { bytes: 56 * 1024, detail: 'request entity too large' };
+const TAKE_BODIES = [
+  ...['grant', 'pushed_authorization_request', 'backchannel_authentication', 'device_authorization'],
+  ...['registration_create', 'revocation', 'introspection', 'userinfo'],
+];
+
 /** Runs one of our checks inside a provider hook, and gives its refusal the OAuth error code `error`, or else its own. */
 export async function asOAuthError<T>(error: string | undefined, check: () => T | Promise<T>): Promise<T> {
   try {
@@ -16,7 +23,7 @@ export async function asOAuthError<T>(error: string | undefined, check: () => T 
   } catch (cause) {
     if (!(cause instanceof Problem) || cause.status >= 500) throw cause;
     if (cause.status !== 429) throw new errors.CustomOIDCProviderError(error ?? cause.code, cause.message);
-    throw Object.assign(new errors.CustomOIDCProviderError(cause.code, cause.message), {
+    throw Object.assign(new errors.CustomOIDCProviderError(cause.code, cause.message, { cause, detail: '' }), {
       status: 429,
       statusCode: 429,
     });
@@ -51,6 +58,7 @@ function clientFaults(error: Error): string[] {
 /** The provider keeps the cause of many refusals to itself, and takes an outage for a bug. */
 export function explainErrors(provider: Provider, log: Log): void {
   const addCause = (ctx: KoaContextWithOIDC, error: errors.OIDCProviderError): void => {
+    if (error.cause instanceof Problem && error.status === 429) ctx.set({ ...error.cause.headers });
     // Whether a client with a secret exists is not for someone who lacks the secret to learn.
     const guessing = error instanceof errors.InvalidClientAuth && !ctx.oidc.params?.client_assertion;
     if (error.error_detail && !guessing && typeof ctx.body === 'object') {
@@ -63,6 +71,12 @@ export function explainErrors(provider: Provider, log: Log): void {
   provider.on('grant.error', addCause);
   provider.on('pushed_authorization_request.error', addCause);
   (provider as NodeJS.EventEmitter).on('backchannel_authentication.error', addCause);
+  for (const route of TAKE_BODIES) {
+    (provider as NodeJS.EventEmitter).on(`${route}.error`, (ctx: KoaContextWithOIDC, error: errors.OIDCProviderError) => {
+      if (error.error_detail === BODY_LIMIT.detail && typeof ctx.body === 'object')
+        (ctx.body as OAuthError).error_description = `the body is larger than ${BODY_LIMIT.bytes} bytes`;
+    });
+  }
 
   provider.on('server_error', (ctx, error) => {
     const { status, message } = toProblem(error);

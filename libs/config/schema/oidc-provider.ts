@@ -76,7 +76,7 @@ export function checkProvider(given: Given, context: z.RefinementCtx): void {
   if (issuer === undefined || !URL.canParse(issuer)) return;
   const { hostname, pathname } = new URL(issuer);
   if (!privateUrl.safeParse(issuer).success) fault('issuer', 'must be https, unless it is loopback');
-  if (preset === 'entra' && !TENANT_ID.test(/([^/]*)\/v2\.0$/.exec(pathname)?.[1] ?? ''))
+  if (preset === 'entra' && !TENANT_ID.test(/(?<![^/])([^/]*)\/v2\.0$/.exec(pathname)?.[1] ?? ''))
     fault('issuer', "must end in /<the directory's id>/v2.0; list each tenant by itself");
   if (preset === 'keycloak' && !/\/realms\/[^/]+$/.test(pathname)) fault('issuer', 'must end in /realms/<realm>');
   if (preset === 'okta' && /-admin\.okta[\w-]*\.com$/.test(hostname))

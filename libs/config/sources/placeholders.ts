@@ -1,5 +1,6 @@
 import { relaxed } from '../names.js';
-import { MAX_DEPTH, type Property, splitKey, type Variables } from './property.js';
+import { StartupError } from '../startup-error.js';
+import { MAX_CHARACTERS, MAX_DEPTH, type Property, splitKey, type Variables } from './property.js';
 
 const MAX_LENGTH = 256 * 1024;
 
@@ -11,6 +12,7 @@ export class Placeholders {
   private readonly args: ReadonlyMap<string, Property>;
   private readonly variables: ReadonlyMap<string, string | undefined>;
   private readonly filled = new Map<Property, string>();
+  private characters = 0;
 
   constructor(properties: readonly Property[], variables: Variables, args: readonly Property[] = []) {
     this.properties = new Map(properties.map((property) => [idOf(property.key), property]));
@@ -54,6 +56,8 @@ export class Placeholders {
       from = end + 1;
       const name = isEscaped ? '' : this.expand(text.slice(start + 2, colon ?? end), trail, depth + 1);
       const value = /^[\w.[\]-]+$/.test(name) ? this.lookUp(name, trail) : text.slice(start, from);
+      if ((this.characters += value?.length ?? 0) > MAX_CHARACTERS)
+        throw new StartupError(`${trail[0]?.source ?? ''} has placeholders that fill in over ${MAX_CHARACTERS} characters`);
       if (value !== undefined) result += value;
       else if (colon !== undefined) result += this.expand(text.slice(colon + 1, end), trail, depth + 1);
       else {
@@ -61,7 +65,8 @@ export class Placeholders {
         const shown = text.startsWith(name, start + 2) ? `\${${name}}` : 'a placeholder';
         throw new Unresolved(`uses ${shown}, which is not set; set it, or give a default as in \${NAME:default}`);
       }
-      if (result.length > MAX_LENGTH) throw new Unresolved('is too long once its placeholders are filled in');
+      if (result.length > MAX_LENGTH)
+        throw new Unresolved(`is too long once its placeholders are filled in: the limit is ${MAX_LENGTH} characters`);
     }
     return result + text.slice(from);
   }

@@ -1,6 +1,6 @@
 import { Comment, Pair, parseLines } from 'dot-properties';
 import { StartupError } from '../startup-error.js';
-import { MAX_PROPERTIES, type Property, splitKey } from './property.js';
+import { MAX_DOCUMENTS, MAX_PROPERTIES, type Property, splitKey } from './property.js';
 
 /** The documents of a `.properties` file, which Spring separates with `#---`. */
 export function readProperties(text: string, source: string): Property[][] {
@@ -9,6 +9,7 @@ export function readProperties(text: string, source: string): Property[][] {
   for (const node of parseLines(text, true)) {
     for (; offset < node.range[0]; offset++) if (text[offset] === '\n') line++;
     if (node instanceof Comment && /^[#!]---\s*$/.test(node.comment)) documents.push([]);
+    if (documents.length > MAX_DOCUMENTS) throw new StartupError(`${source} has over ${MAX_DOCUMENTS} documents`);
     if (!(node instanceof Pair)) continue;
     if (++count > MAX_PROPERTIES) throw new StartupError(`${source} has over ${MAX_PROPERTIES} values`);
     const key = splitKey(node.key);

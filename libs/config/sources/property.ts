@@ -21,6 +21,9 @@ export interface Property {
 
 export const MAX_PROPERTIES = 20_000;
 export const MAX_DEPTH = 50;
+export const MAX_DOCUMENTS = 1000;
+/** Of all the keys and values that aliases, or placeholders, expand to. */
+export const MAX_CHARACTERS = 8 * 1024 * 1024;
 
 /** `a.b[0].c` has four parts, and `a[b.c]` has two. */
 export function splitKey(key: string): string[] {

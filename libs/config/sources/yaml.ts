@@ -10,14 +10,13 @@ import {
   LineCounter,
   type Node,
   type Pair,
-  parseAllDocuments,
   type Scalar,
-  visit,
   type YAMLMap,
 } from 'yaml';
 import type { Findings } from '../findings.js';
 import { StartupError } from '../startup-error.js';
-import { MAX_DEPTH, MAX_PROPERTIES, type Property, splitKey } from './property.js';
+import { aliasTargets, parseYaml } from '../yaml-documents.js';
+import { MAX_CHARACTERS, MAX_DEPTH, MAX_PROPERTIES, type Property, splitKey } from './property.js';
 
 const QUOTE = 'put the value in single quotes';
 const INDENT = 'check the indentation, and that each key is followed by a colon and a space';
@@ -30,19 +29,13 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   BLOCK_AS_IMPLICIT_KEY: `${INDENT}; if a value holds ": ", ${QUOTE}`,
   MISSING_CHAR: `a quote, bracket, comma or colon is missing; ${INDENT}`,
   MULTILINE_IMPLICIT_KEY: INDENT,
-  RESOURCE_EXHAUSTION: 'it is nested too deeply',
   TAB_AS_INDENT: 'indent with spaces, not tabs',
 };
 
 /** The documents of a YAML file. Every scalar stays the text that was typed, so `password: 012345` keeps its zero. */
 export function readYaml(text: string, source: string, findings: Findings): Property[][] {
   const lineCounter = new LineCounter();
-  const documents = parseAllDocuments(text, {
-    schema: 'failsafe',
-    uniqueKeys: false,
-    prettyErrors: false,
-    lineCounter,
-  });
+  const documents = parseYaml(text, source, lineCounter, { schema: 'failsafe' });
   const errors = documents.flatMap((document) => document.errors).slice(0, 10);
   if (errors.length > 0) {
     const lines = errors.map(({ code, pos }) => {
@@ -56,8 +49,9 @@ export function readYaml(text: string, source: string, findings: Findings): Prop
 }
 
 class Reader {
-  private readonly targets = new Map<Alias, Node | undefined>();
+  private targets = new Map<Alias, Node | undefined>();
   private steps = 0;
+  private characters = 0;
 
   constructor(
     private readonly source: string,
@@ -66,18 +60,14 @@ class Reader {
   ) {}
 
   read(document: Document): Property[] {
-    const anchors = new Map<string, Node>();
-    visit(document, {
-      Node: (_key, node) => {
-        if (isAlias(node)) this.targets.set(node, anchors.get(node.source));
-        else if (node.anchor) anchors.set(node.anchor, node);
-      },
-    });
+    this.targets = aliasTargets(document);
     return this.flatten(document.contents, [], []).filter(({ key }) => key.length > 0);
   }
 
   private flatten(given: unknown, key: string[], lines: number[]): Property[] {
     const node = this.follow(given, key.length);
+    // Each value carries all the keys above it.
+    this.count(key.reduce((sum, part) => sum + part.length, 0));
     const at = { key, lines, source: this.source };
     if (isSeq(node)) {
       if (node.items.length === 0) return [{ ...at, value: [] }];
@@ -120,10 +110,18 @@ class Reader {
   }
 
   private follow(node: unknown, depth: number): unknown {
-    if (depth > MAX_DEPTH) throw new StartupError(`${this.source} is nested too deeply, or an alias contains itself`);
+    if (depth > MAX_DEPTH)
+      throw new StartupError(`${this.source} is nested deeper than ${MAX_DEPTH} levels, or an alias contains itself`);
     if (++this.steps > 2 * MAX_PROPERTIES)
       throw new StartupError(`${this.source} has over ${MAX_PROPERTIES} values once its aliases are expanded`);
-    return isAlias(node) ? this.targets.get(node) : node;
+    const target = isAlias(node) ? this.targets.get(node) : node;
+    if (isScalar(target)) this.count(target.source?.length ?? 0);
+    return target;
+  }
+
+  private count(characters: number): void {
+    if ((this.characters += characters) > MAX_CHARACTERS)
+      throw new StartupError(`${this.source} has over ${MAX_CHARACTERS} characters once its aliases are expanded`);
   }
 
   private lineOf(node: unknown): number {

@@ -1,9 +1,6 @@
 import { X509Certificate } from 'node:crypto';
-import { readFileSync, statSync } from 'node:fs';
 import { StartupError } from '#config/startup-error';
-import { readTextFile } from '#config/text-file';
-
-const MAX_BYTES = 1024 * 1024;
+import { readFileBytes, textOf } from '#config/text-file';
 
 /** A certificate or a revocation list is a SEQUENCE of over 127 bytes, which no text begins like. */
 export const isDer = ([tag, length = 0]: Buffer): boolean => tag === 0x30 && length > 0x80 && length <= 0x84;
@@ -23,13 +20,8 @@ export function pemBlocks(text: string, label: string): Buffer[] {
 /** @param location a file in PEM or DER, or PEM text */
 export function readDer(location: string, label: string): Buffer[] {
   if (location.includes('-----BEGIN')) return pemBlocks(location, label);
-  try {
-    const bytes = statSync(location).size <= MAX_BYTES ? readFileSync(location) : undefined;
-    if (bytes && isDer(bytes)) return [bytes];
-  } catch {
-    // Reading it as text tells why it cannot be read.
-  }
-  return pemBlocks(readTextFile(location), label);
+  const bytes = readFileBytes(location);
+  return isDer(bytes) ? [bytes] : pemBlocks(textOf(bytes, location), label);
 }
 
 export function readCertificates(setting: string, location: string): X509Certificate[] {

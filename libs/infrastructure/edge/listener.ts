@@ -9,6 +9,7 @@ import { StartupError } from '#config/startup-error';
 import { unavailable } from '#protocol/problem';
 import { tlsOptions } from './tls.js';
 import { turnAway } from './turn-away.js';
+import { ARRIVAL, refuseUnreadable } from './unreadable.js';
 
 /** Longer than proxies and clients keep an idle connection, so that they are the ones who close it. */
 const KEEP_ALIVE = { keepAliveTimeout: 65_000 };
@@ -78,7 +79,13 @@ export class Listener {
   }
 
   private async listen(port: number, host: string | undefined): Promise<void> {
-    const server = this.tls ? createSecureServer({ ...KEEP_ALIVE, ...this.tls }) : createServer(KEEP_ALIVE);
+    const times = { ...KEEP_ALIVE, ...ARRIVAL };
+    const server = this.tls ? createSecureServer({ ...times, ...this.tls }) : createServer(times);
+    server.on('clientError', (error, socket) => {
+      const answer = this.answers.get(socket as Socket);
+      // One with no socket yet is waiting behind an earlier answer, which may have begun.
+      refuseUnreadable(error, socket, answer !== undefined && (answer.headersSent || !answer.socket));
+    });
     server.on('connection', (socket: Socket) =>
       this.sockets.add(socket.once('close', () => this.sockets.delete(socket))),
     );

@@ -1,7 +1,8 @@
 import { constants } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { createSecureContext, type SecureContextOptions, type TlsOptions } from 'node:tls';
+import { readUpTo } from '#config/bounded-file';
 import type { Server } from '#config/schema/operations';
 import { StartupError } from '#config/startup-error';
 import { readCertificates } from './certificate-files.js';
@@ -85,14 +86,16 @@ function pathOf(location: string): string {
 function read(setting: string, location: string): Buffer {
   if (location.includes('-----BEGIN')) return Buffer.from(location);
   const name = pathOf(location);
+  // What was taken for the key's path may be the key itself, in some other encoding.
+  const what = setting === 'certificate-private-key' ? 'the file' : name;
   try {
-    return readFileSync(name);
+    const bytes = readUpTo(name);
+    if (bytes) return bytes;
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    // What was taken for the key's path may be the key itself, in some other encoding.
-    const what = setting === 'certificate-private-key' ? 'the file' : name;
     throw new StartupError(
       `server.ssl.${setting}: cannot read ${what} (${code === 'ENOENT' ? 'there is no such file' : String(code)})`,
     );
   }
+  throw new StartupError(`server.ssl.${setting}: ${what} is larger than the limit of 1 MiB`);
 }

@@ -1,6 +1,7 @@
 import { type CallToolResult, Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { z } from 'zod';
 import { isMapping } from '#config/names';
+import { capped } from '#outbound/capped';
 import type { Arguments } from '../formats.js';
 import { Blocked, MAX_ANSWER_BYTES, unlessAborted } from '../tool.js';
 
@@ -64,7 +65,7 @@ export class McpSession {
       breaker.abort(new Error(`the call to ${new URL(this.url).origin} failed: ${cause?.code ?? message}`));
       throw error;
     });
-    const response = capped(answer, breaker);
+    const response = capped(answer, MAX_ANSWER_BYTES, (error) => breaker.abort(error));
     // The SDK does not pass on an HTTP answer, and that is where a refusal's reason is.
     if ([401, 403].includes(response.status)) {
       const { data } = refusal.safeParse(await response.json().catch(() => undefined));
@@ -88,19 +89,4 @@ export class McpSession {
       evidence,
     };
   }
-}
-
-function capped(response: Response, breaker: AbortController): Response {
-  let size = 0;
-  const counter = new TransformStream<Uint8Array, Uint8Array>({
-    transform(chunk, stream) {
-      if ((size += chunk.length) <= MAX_ANSWER_BYTES) {
-        stream.enqueue(chunk);
-      } else {
-        breaker.abort(new Error(`the answer is larger than ${MAX_ANSWER_BYTES} bytes`));
-        stream.error(breaker.signal.reason);
-      }
-    },
-  });
-  return response.body ? new Response(response.body.pipeThrough(counter), response) : response;
 }

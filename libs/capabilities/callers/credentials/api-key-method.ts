@@ -19,6 +19,11 @@ export class ApiKeyMethod implements CallerMethod {
       .map(([key, name]) => ({ digest: blind(key), principal: principalOf(name, known.get(name)) }));
   }
 
+  secretIn({ headers }: IncomingMessage): string | undefined {
+    const name = this.header.toLowerCase();
+    return headers[name] ? name : undefined;
+  }
+
   // eslint-disable-next-line @typescript-eslint/require-await -- a refusal is a rejection, as with every method
   async identify(request: IncomingMessage): Promise<Principal | undefined> {
     const key = soleHeader(request, this.header);

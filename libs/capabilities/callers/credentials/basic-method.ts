@@ -27,6 +27,8 @@ export class BasicMethod implements CallerMethod {
   private readonly accounts = new Map<string, Account>();
   /** Checked for a user who has no hash, so that the time of a refusal does not tell who exists. */
   private readonly decoy?: string;
+  /** A busy caller's first calls share one check, so they cannot fill the queue. */
+  private readonly underWay = new Map<string, Promise<boolean>>();
 
   constructor({ users }: BasicSettings) {
     for (const { username, password, ...holder } of users) {
@@ -34,6 +36,10 @@ export class BasicMethod implements CallerMethod {
       this.accounts.set(username.normalize(), { principal: principalOf(username, holder), ...secret });
     }
     this.decoy = users.map(({ password }) => password).find(isPasswordHash);
+  }
+
+  secretIn({ headers }: IncomingMessage): string | undefined {
+    return /^basic /i.test(headers.authorization ?? '') ? 'authorization' : undefined;
   }
 
   async identify(request: IncomingMessage): Promise<Principal | undefined> {
@@ -45,11 +51,18 @@ export class BasicMethod implements CallerMethod {
     if (timingSafeEqual(given, account?.digest ?? NOBODY) && account) return account.principal;
 
     const hash = account?.hash ?? this.decoy;
-    if (hash !== undefined && (await matches(hash, password)) && account?.hash !== undefined) {
+    if (hash !== undefined && (await this.check(username, hash, password)) && account?.hash !== undefined) {
       account.digest = given;
       return account.principal;
     }
     throw invalidCredentials('the user name or the password is wrong');
+  }
+
+  private check(username: string, hash: string, password: string): Promise<boolean> {
+    const key = blind(`${username}:${password}`).toString('base64');
+    const check = this.underWay.get(key) ?? matches(hash, password).finally(() => this.underWay.delete(key));
+    this.underWay.set(key, check);
+    return check;
   }
 }
 

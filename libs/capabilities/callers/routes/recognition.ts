@@ -8,6 +8,7 @@ import type { CallerQuestion } from '../../gateway/other-callers.js';
 import { CallChecks } from '../../workload-identity/verifying/call-checks.js';
 import { type CallerKind, type CallerMethod, CallerMethods, KeySourceUnreachable } from '../caller-methods.js';
 import type { Caller } from './caller.js';
+import { Guesses } from './guesses.js';
 
 const ID = label(1024).min(1);
 
@@ -24,6 +25,7 @@ export class Recognition {
   constructor(
     private readonly methods: CallerMethods,
     private readonly checks: CallChecks,
+    private readonly guesses: Guesses,
     private readonly role: Role,
   ) {}
 
@@ -31,11 +33,34 @@ export class Recognition {
   async identify(question: CallerQuestion, objections: Objections): Promise<Caller> {
     const { request, rule } = question;
     if (rule.callers.length === 0) throw new Problem(403, 'no_callers', 'this route takes no callers of this kind');
+    const guesser = this.guesses.guesserOf(request);
+    const wrong = new Set<string>();
+    try {
+      return await this.tryMethods(question, objections, guesser, wrong);
+    } finally {
+      if (wrong.size > 0) await this.guesses.countWrong(guesser);
+    }
+  }
+
+  /** @param wrong is left with the headers that held a secret which no method took */
+  private async tryMethods(
+    question: CallerQuestion,
+    objections: Objections,
+    guesser: string,
+    wrong: Set<string>,
+  ): Promise<Caller> {
+    const { request, rule } = question;
     for (const name of rule.callers) {
       const method = this.method(name);
+      const secret = method.secretIn?.(request);
       try {
+        if (secret) {
+          await this.guesses.requireRoom(guesser);
+          wrong.add(secret);
+        }
         const principal = await method.identify(request);
         if (!principal) continue;
+        wrong.delete(secret ?? (method.scheme === 'Bearer' ? 'authorization' : ''));
         if (!ID.safeParse(principal.id).success)
           throw new Problem(401, 'invalid_credentials', "the caller's id must be one line of up to 1024 bytes");
         if (AMBIENT.includes(method.kind) && this.isCrossSite(question))

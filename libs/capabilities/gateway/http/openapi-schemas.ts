@@ -81,7 +81,7 @@ export class SchemaConverter {
   private define(reference: string): string {
     let name = this.names.get(reference);
     if (name === undefined) {
-      name = `${reference.replace(/.*\//, '').replace(/\W/g, '')}_${this.names.size}`;
+      name = `${reference.replace(/^.*\//, '').replace(/\W/g, '')}_${this.names.size}`;
       this.names.set(reference, name);
       this.document.follow({ $ref: reference });
       this.definitions[name] = this.convert(this.document.target(reference));

@@ -1,10 +1,9 @@
-import { parseDocument } from 'yaml';
 import { z } from 'zod';
 import { isMapping } from '#config/names';
 import { API_METHODS } from '#config/schema/capabilities/gateway';
 import { IDENTITY_HEADERS } from '#config/schema/capabilities/gateway';
 import { StartupError } from '#config/startup-error';
-import { readTextFile } from '#config/text-file';
+import { readYamlData } from '#config/yaml-data';
 import { parse } from '#protocol/problem';
 import { shown } from '../operations/spelling.js';
 import { type ApiRoute, type Body, FORM, type Parameter } from './api-route.js';
@@ -75,15 +74,7 @@ export function readOpenApi(file: string, supplied: readonly string[]): Describe
 }
 
 function contentOf(file: string): Record<string, unknown> {
-  // JSON is YAML too.
-  const document = parseDocument(readTextFile(file), { merge: true, logLevel: 'error' });
-  let content: unknown;
-  try {
-    if (document.errors[0]) throw document.errors[0];
-    content = document.toJS({ maxAliasCount: 10_000 });
-  } catch (error) {
-    throw new StartupError(`${file} is neither JSON nor YAML: ${(error as Error).message.replace(/:?\n.*/s, '')}`);
-  }
+  const content = readYamlData(file);
   // Without quotes, YAML reads 3.0 as the number 3.
   if (isMapping(content) && /^3(\.[01](\.\d+)?)?$/.test(String(content.openapi))) return content;
   const advice =
@@ -124,7 +115,7 @@ function parameterOf(
 
 function bodyOf({ required: isRequired, content }: z.output<typeof bodyObject>, schemas: SchemaConverter): Body {
   const offered = Object.entries(content).map(([type, media]) => ({
-    type: type === '*/*' ? 'application/json' : type.replace(/\s*;.*/, '').toLowerCase(),
+    type: type === '*/*' ? 'application/json' : type.replace(/(?<!\s)\s*;.*/, '').toLowerCase(),
     schema: media?.schema,
   }));
   const json = offered.filter(({ type }) => /^application\/([\w.-]+\+)?json$/.test(type));

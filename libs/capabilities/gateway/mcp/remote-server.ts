@@ -1,5 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import { INTERNAL_ERROR, StreamableHTTPClientTransport, type Transport } from '@modelcontextprotocol/client';
+import { cappedMessages } from '#outbound/capped';
 import { invalidRequest } from '#protocol/problem';
 import { headerOf } from '#verifier/call';
 import type { Exchange } from '../admission.js';
@@ -23,7 +24,8 @@ export class RemoteServer implements McpServer {
   }
 
   connect(): Transport {
-    return new StreamableHTTPClientTransport(this.upstream.url, { requestInit: { headers: this.headers } });
+    return new StreamableHTTPClientTransport(this.upstream.url, {
+requestInit: { headers: this.headers }, fetch: async (url, init) => cappedMessages(await fetch(url, init)) });
   }
 
   async serve(exchange: Exchange, intent: McpIntent, session: string | undefined): Promise<void> {

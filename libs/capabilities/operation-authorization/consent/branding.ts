@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import { Injectable } from '@nestjs/common';
+import { readUpTo } from '#config/bounded-file';
 import { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
 import { Pages } from '#infrastructure/http/pages';
@@ -42,14 +42,15 @@ function filledWith(color: string): string {
 
 function readLogo(path: string): { extension: string; content: Buffer } {
   const fail = (reason: string): Error => new StartupError(`consent-page.logo: ${path} ${reason}`);
-  let content: Buffer;
+  let content: Buffer | undefined;
   try {
-    content = readFileSync(path);
+    content = readUpTo(path, MAX_LOGO_BYTES);
   } catch (error) {
     throw fail(`cannot be read (${String((error as NodeJS.ErrnoException).code)})`);
   }
-  if (content.length > MAX_LOGO_BYTES) throw fail('is over 512 KB');
-  const [extension] = IMAGES.find(([, start]) => start.test(content.toString('latin1'))) ?? [];
+  if (!content) throw fail('is over 512 KB');
+  const text = content.toString('latin1');
+  const [extension] = IMAGES.find(([, start]) => start.test(text)) ?? [];
   if (!extension) throw fail(`is no PNG, JPEG, WebP or SVG image${extname(path) && ', whatever its name says'}`);
   return { extension, content };
 }

@@ -16,6 +16,7 @@ import { AuditLog } from '../../audit/audit-log.js';
 import { AoatIssuer } from '../grants/aoat-issuer.js';
 import type { Approved } from '../grants/grants.js';
 import { PresentedTokens } from '../grants/presented-tokens.js';
+import { agentParty } from '../policies/parties.js';
 import { PolicyStore } from '../policies/policy-store.js';
 import { proposalEvent, tokenTerms } from '../proposals/proposal-event.js';
 import { wordingOf } from '../proposals/wording.js';
@@ -106,7 +107,9 @@ export class Delegation {
     { rego, limits: asked }: DelegationRequest,
   ): Promise<Approved> {
     const id = randomUUID();
-    const policy = await this.store.add(`urn:uuid:${randomUUID()}`, rego, true);
+    const { workloadId, issuedTo } = parent.grant;
+    const party = agentParty(workloadId ?? '', parent.proposal.proposer.agentId, issuedTo);
+    const policy = await this.store.add(party, `urn:uuid:${randomUUID()}`, rego, true);
     const catalogue = await this.resources.operationsOf(this.resources.get(parent.grant.resource));
     const limits = { delegation_allowed: true, ...asked };
     const endsAt = Math.min(

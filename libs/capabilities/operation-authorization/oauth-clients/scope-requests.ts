@@ -13,6 +13,7 @@ import { asOAuthError } from '../../oauth2-server/error-responses.js';
 import { OAuth2Server } from '../../oauth2-server/oauth2-server.js';
 import type { Reach } from '../consent/demands.js';
 import { Identities } from '../consent/identities.js';
+import { ordinaryClientParty } from '../policies/parties.js';
 import { PolicyStore } from '../policies/policy-store.js';
 import { proposalEvent } from '../proposals/proposal-event.js';
 import { wordingOf } from '../proposals/wording.js';
@@ -88,7 +89,8 @@ export class ScopeRequests {
   private async draft(interaction: Interaction, account: User): Promise<Omit<ProposalRow, 'role' | 'requestKey'>> {
     const { params, exp } = interaction;
     const { client, resource, scopes, limits, catalogue } = await this.asked(interaction);
-    const policy = await this.store.add(`urn:uuid:${randomUUID()}`, policyAllowing(scopes), true);
+    const party = ordinaryClientParty(issuedTo(account));
+    const policy = await this.store.add(party, `urn:uuid:${randomUUID()}`, policyAllowing(scopes), true);
     const refreshes = client.grantTypeAllowed('refresh_token');
     const { grantExpirySeconds, tokenExpirySeconds } = this.role.capabilities.oauthClients;
     const lifetime = refreshes ? grantExpirySeconds : tokenExpirySeconds;

@@ -7,6 +7,7 @@ import { invalidRequest, Problem } from '#protocol/problem';
 import { attribution, type Operator } from '../../admin/operator.js';
 import { AuditLog } from '../../audit/audit-log.js';
 import { Changes } from '../feed/changes.js';
+import { POLICY_CHANGES } from './parties.js';
 import { inForce } from './policy-registry.js';
 import { storedSource } from './policy-source.js';
 import { PolicyStore } from './policy-store.js';
@@ -40,7 +41,7 @@ export class PolicyChanges {
   /** Refuses what {@link save} would, and stores nothing. */
   async check(draft: Draft, old?: PolicyRow): Promise<void> {
     requireSound(draft, old);
-    await this.store.compileSource(draft, draft.template);
+    await this.store.compileSource(POLICY_CHANGES, draft, draft.template);
   }
 
   /** @param restored the version that a rollback goes back to */
@@ -52,7 +53,7 @@ export class PolicyChanges {
     const now = new Date();
     const row: PolicyRow = {
       ...{ role: this.role.name, id, version: 0, ...members },
-      policy: await this.store.add(id, text, draft.template, language),
+      policy: await this.store.add(POLICY_CHANGES, id, text, draft.template, language),
       standIn: guard ? { version: guard.version, policy: guard.policy } : null,
       ...{ createdAt: old?.createdAt ?? now, updatedAt: now, updatedBy: operator.operatorId },
     };

@@ -6,6 +6,7 @@ import { PolicyError, type PolicyFault } from '#policy/policy-error';
 import { policyId } from '#policy/policy-id';
 import { invalidRequest } from '#protocol/problem';
 import { Management } from '../../admin/management.js';
+import { POLICY_TRIALS } from './parties.js';
 import { PolicyRegistry } from './policy-registry.js';
 import { givenSource, sourceMembers } from './policy-source.js';
 import { PolicyStore } from './policy-store.js';
@@ -74,7 +75,7 @@ export class PolicyTrials implements OnApplicationShutdown {
 
   private async faultsOf(text: Source, template: boolean): Promise<readonly PolicyFault[]> {
     try {
-      await this.store.compileSource(text, template);
+      await this.store.compileSource(POLICY_TRIALS, text, template);
       return [];
     } catch (error) {
       if (error instanceof PolicyError) return error.faults;
@@ -90,7 +91,7 @@ export class PolicyTrials implements OnApplicationShutdown {
 
   private async runnable(given: Evaluation): Promise<RunnablePolicy> {
     if (hasText(given) && (given.policyId ?? given.version) === undefined)
-      return this.store.compileSource(givenSource(given), given.template);
+      return this.store.compileSource(POLICY_TRIALS, givenSource(given), given.template);
     const { policy } = await this.stored(given);
     return { ...policy, wasm: await this.store.module(policy.moduleHash) };
   }

@@ -5,6 +5,7 @@ import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { insertIfNew, plainSelect } from '#infrastructure/database/plain-queries';
 import { Peers } from '#infrastructure/peers/peers';
+import type { Party } from '#policy/fair-queue';
 import { hash } from '#protocol/hash';
 import { issuedTo, type User, verifyIdToken } from '#protocol/id-token';
 import { type KeySource, orFail } from '#protocol/jwt';
@@ -15,6 +16,7 @@ import { AuditLog } from '../../audit/audit-log.js';
 import { Identities } from '../consent/identities.js';
 import { Freezes } from '../emergencies/freezes.js';
 import { Revocations } from '../feed/revocations.js';
+import { agentParty } from '../policies/parties.js';
 import { PolicyRegistry } from '../policies/policy-registry.js';
 import { PolicyStore } from '../policies/policy-store.js';
 import { Resources } from '../resources.js';
@@ -94,7 +96,7 @@ export class Proposals {
     const prompt = credential === undefined ? undefined : await this.prompts.accept(id, credential, wit.cnf.jwk, user);
     const resource = this.resources.meantBy(String(claims.resource));
     await this.freezes.requireNone(proposerOf(wit), resource.issuer);
-    const policy = await this.policyOf(claims);
+    const policy = await this.policyOf(claims, agentParty(wit.sub, wit.agent_identity.agent, issuedTo(user)));
     const proposal: ProposalRow = {
       role: this.role.name,
       id,
@@ -156,10 +158,10 @@ export class Proposals {
   private policyOf({
     agent_operation_proposal: rego,
     agent_operation_policy_id: template = '',
-  }: ProposalClaims): Promise<StoredPolicy> {
+  }: ProposalClaims, party: Party): Promise<StoredPolicy> {
     return rego === undefined
       ? this.registry.template(template)
-      : this.store.add(`urn:uuid:${randomUUID()}`, rego, true);
+      : this.store.add(party, `urn:uuid:${randomUUID()}`, rego, true);
   }
 }
 
