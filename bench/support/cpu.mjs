@@ -10,7 +10,11 @@ function statOf(pid) {
   try {
     const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').replace(/.*\) /s, '').split(' ').map(Number);
     // Its own time, and that of its children that have ended.
-    return { parent: fields[1], ticks: fields.slice(11, 15).reduce((a, b) => a + b), ofChildren: fields[13] + fields[14] };
+    return {
+      parent: fields[1],
+      ticks: fields.slice(11, 15).reduce((a, b) => a + b),
+      ofChildren: fields[13] + fields[14],
+    };
   } catch {
     return { ticks: 0 };
   }

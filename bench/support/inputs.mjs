@@ -79,7 +79,10 @@ const USERS = `${ROLE}.config.user-authentication.user-registry.preset-users`;
 const user = (n) => ({ username: `user${n}`, password: `password-${n}`, email: `user${n}@example.com` });
 
 function yamlConfig(count, more) {
-  return fileOf('yml', stringify({ [`${ROLE}.issuer`]: 'http://localhost:9000', [USERS]: times(count, user), ...more }));
+  return fileOf(
+    'yml',
+    stringify({ [`${ROLE}.issuer`]: 'http://localhost:9000', [USERS]: times(count, user), ...more }),
+  );
 }
 
 function propertiesConfig(count) {
@@ -99,7 +102,9 @@ function mistakes(count) {
 
 function openApi(count) {
   const parameters = [{ name: 'id', in: 'query', schema: { type: 'string' } }];
-  const paths = Object.fromEntries(times(count, (n) => [`/things${n}`, { get: { operationId: `get${n}`, parameters } }]));
+  const paths = Object.fromEntries(
+    times(count, (n) => [`/things${n}`, { get: { operationId: `get${n}`, parameters } }]),
+  );
   // The parameters, being one object, are written once and then as aliases.
   const path = fileOf('yml', stringify({ openapi: '3.1.0', paths }));
   return () => assert.equal(readOpenApi(path, []).map((route) => route.read()).length, count);
@@ -119,10 +124,10 @@ async function auditFile(count) {
   return async () => assert.equal((await checkAuditFile(linesOf(path), {})).records, count);
 }
 
-const json = (count) => JSON.stringify(Object.fromEntries(times(count, (n) => [`name${n}`, { id: n, text: 'a value' }])));
+const json = (count) =>
+  JSON.stringify(Object.fromEntries(times(count, (n) => [`name${n}`, { id: n, text: 'a value' }])));
 const form = (count) => times(count, (n) => `name${n}=a+value`).join('&');
-const cedar = (count) =>
-  times(count, (n) => `permit (principal, action, resource == Operation::"o${n}");`).join('\n');
+const cedar = (count) => times(count, (n) => `permit (principal, action, resource == Operation::"o${n}");`).join('\n');
 const xml = (count) => `<a>${times(count, (n) => `<Attribute Name="n${n}"><Value>v</Value></Attribute>`).join('')}</a>`;
 
 const taking = (make, take) => (size) => {
@@ -138,12 +143,17 @@ export const INPUTS = [
   ['operator Rego', 50, 'rules', (size) => () => compiler.compileOperatorPolicy(rego(size))],
   ['Cedar policy', 50, 'statements', taking(cedar, compileCedar)],
   ['policy input', 100, 'items', evaluation],
-  ['prompt', 800, 'characters', prompt('Buy a lamp for 20 USD, and write to ann@example.com or call +1 555 010 0199. ')],
+  [
+    'prompt',
+    800,
+    'characters',
+    prompt('Buy a lamp for 20 USD, and write to ann@example.com or call +1 555 010 0199. '),
+  ],
   ['prompt of token starts', 800, 'characters', prompt('eyJ-')],
   ['prompt of digits', 800, 'characters', prompt('1')],
   ['YAML configuration', 100, 'users', (size) => loading(yamlConfig(size))],
   ['properties configuration', 100, 'users', (size) => loading(propertiesConfig(size))],
-  ['mistaken configuration', 100, 'unknown keys', mistakes],
+  ['mistaken configuration', 40, 'unknown keys', mistakes],
   ['OpenAPI file', 300, 'operations', openApi],
   ['plan', 100, 'steps', plan],
   ['SAML XML', 50, 'attributes', taking(xml, parseXml)],

@@ -10,7 +10,7 @@ export function readUpTo(path: string, maxBytes = MAX_FILE_BYTES): Buffer | unde
   const file = openSync(path, 'r');
   try {
     const buffer = Buffer.allocUnsafe(maxBytes + 1);
-    for (let size = 0; size <= maxBytes; ) {
+    for (let size = 0; size <= maxBytes;) {
       const count = readSync(file, buffer, size, buffer.length - size, null);
       if (count === 0) return Buffer.from(buffer.subarray(0, size));
       size += count;

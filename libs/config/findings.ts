@@ -1,4 +1,8 @@
 import { nameOf, type Path } from './shape.js';
+import { StartupError } from './startup-error.js';
+
+/** Each costs a search for advice, and nobody reads on past these. */
+const MAX_PROBLEMS = 500;
 
 /** A file, with a line if it has lines, or a variable, or the command line. */
 export interface Origin {
@@ -54,6 +58,8 @@ export class Findings {
   /** A setting's first problem hides those that follow from it, such as its being missing afterwards. */
   problem(path: Path, message: string, origin?: Origin): void {
     if (!origin && this.faulty.has(nameOf(path))) return;
+    if (this.found.problems.length >= MAX_PROBLEMS)
+      throw new StartupError(`${this.source} has over ${MAX_PROBLEMS} problems; oaa config check lists the first`);
     this.faulty.add(nameOf(path));
     this.found.problems.push(this.finding(path, message, origin));
   }

@@ -9,6 +9,7 @@ import type { RunnablePolicy } from './evaluator.js';
 import { FairQueue, type Party } from './fair-queue.js';
 import { membersRead } from './input-members.js';
 import { HOST_BUILT_INS, Instances, requiredBuiltIns } from './instance.js';
+import { nestingOf } from './nesting.js';
 import { Opa, type ParsedRego } from './opa.js';
 import { locateOpa } from './opa-binary.js';
 import { ParsedShapes } from './parsed-shapes.js';
@@ -20,6 +21,7 @@ import { readProposal, requireAllowRule } from './proposal/read.js';
 
 const MAX_OPERATOR_POLICY_BYTES = 256 * 1024;
 const MAX_NESTING = 32;
+const MAX_CHAIN = 200;
 const QUEUE = { runningEach: availableParallelism(), waitingOfGroup: 2000, waitingOfMember: 250 };
 
 /** For a command, or a start, where there is nobody to take turns with. */
@@ -108,7 +110,9 @@ function checkText(source: string, maxBytes: number): void {
   if (source.trim() === '') throw refuse('the policy is empty');
   if (!source.isWellFormed() || source.includes('\0'))
     throw refuse('the policy is not plain Unicode text; save it as UTF-8');
-  if (nesting(source) > MAX_NESTING) throw refuse(`the policy nests brackets deeper than ${MAX_NESTING} levels`);
+  const { brackets, chain } = nestingOf(source);
+  if (brackets > MAX_NESTING) throw refuse(`the policy nests brackets deeper than ${MAX_NESTING} levels`);
+  if (chain > MAX_CHAIN) throw refuse(`the policy chains more than ${MAX_CHAIN} operators or else branches`);
 }
 
 function moduleOf(wasm: Uint8Array): CompiledModule {
@@ -117,17 +121,6 @@ function moduleOf(wasm: Uint8Array): CompiledModule {
 
 function withoutMark(source: string): string {
   return source.replace(/^\uFEFF/, '');
-}
-
-/** OPA's parser takes time that grows steeply with depth, so depth is limited before it sees the source. */
-function nesting(source: string): number {
-  let depth = 0;
-  let deepest = 0;
-  for (const [token] of source.matchAll(/"(?:[^"\\\n]|\\.)*"?|`[^`]*`?|#.*|[[\]{}()]/g)) {
-    if ('[{('.includes(token)) deepest = Math.max(deepest, ++depth);
-    if (']})'.includes(token)) depth = Math.max(0, depth - 1);
-  }
-  return deepest;
 }
 
 /** Gives every module the same entry point, whatever its package is called. */

@@ -74,7 +74,10 @@ export async function downloadOpa(baseUrl: string, asset: OpaAsset, cacheDir: st
   const path = join(cacheDir, asset.name);
   if (existsSync(path)) return verified(path, asset);
   try {
-    const response = capped(await fetch(`${baseUrl}/${asset.name}`, { signal: AbortSignal.timeout(DOWNLOAD.timeoutMs) }), DOWNLOAD.maxBytes);
+    const response = capped(
+      await fetch(`${baseUrl}/${asset.name}`, { signal: AbortSignal.timeout(DOWNLOAD.timeoutMs) }),
+      DOWNLOAD.maxBytes,
+    );
     if (!response.ok) throw new Error(`status ${response.status}`);
     const bytes = Buffer.from(await response.arrayBuffer());
     if (sha256(bytes) !== asset.sha256) throw new Error('wrong SHA-256');

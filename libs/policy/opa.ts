@@ -62,13 +62,13 @@ export class Opa {
   }
 
   private async inFolder<T>(files: Record<string, string>, work: (folder: string) => Promise<T>): Promise<T> {
-      const folder = await mkdtemp(join(tmpdir(), 'oaa-rego-'));
-      try {
-        await Promise.all(Object.entries(files).map(([name, text]) => writeFile(join(folder, name), text)));
-        return await work(folder);
-      } finally {
-        await rm(folder, { recursive: true, force: true });
-      }
+    const folder = await mkdtemp(join(tmpdir(), 'oaa-rego-'));
+    try {
+      await Promise.all(Object.entries(files).map(([name, text]) => writeFile(join(folder, name), text)));
+      return await work(folder);
+    } finally {
+      await rm(folder, { recursive: true, force: true });
+    }
   }
 
   private async run(cwd: string, args: string[]): Promise<string> {
@@ -78,7 +78,10 @@ export class Opa {
     } catch (error) {
       const { code, killed, stdout = '', stderr = '' } = error as ExecFileException;
       if (killed || code === 'ERR_CHILD_PROCESS_STDIO_MAXBUFFER') {
-        throw PolicyError.at(undefined, `the policy is too complex to compile in ${DEADLINE_MS / 1000} s; make it smaller or nest it less`);
+        throw PolicyError.at(
+          undefined,
+          `the policy is too complex to compile in ${DEADLINE_MS / 1000} s; make it smaller or nest it less`,
+        );
       }
       // The error itself is not kept as a cause: it quotes the compiler's output, and so the policy.
       if (typeof code !== 'number') throw unavailable(`the policy compiler could not be run (${String(code)})`);

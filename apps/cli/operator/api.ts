@@ -96,7 +96,9 @@ export class Api {
     parameters: Parameters = {},
   ): Promise<T> {
     const response = await this.send(method, target, parameters, true);
-    const text = await capped(response, MAX_MESSAGE_BYTES).text().catch((error: unknown) => this.unreachable(error));
+    const text = await capped(response, MAX_MESSAGE_BYTES)
+      .text()
+      .catch((error: unknown) => this.unreachable(error));
     try {
       return JSON.parse(text || '{}') as T;
     } catch {
@@ -150,7 +152,11 @@ export class Api {
 }
 
 async function refusal(response: Response, advice: string): Promise<Failure> {
-  const problem = Object(await capped(response, MAX_MESSAGE_BYTES).json().catch(() => undefined)) as Record<string, unknown>;
+  const problem = Object(
+    await capped(response, MAX_MESSAGE_BYTES)
+      .json()
+      .catch(() => undefined),
+  ) as Record<string, unknown>;
   const detail =
     typeof problem.detail === 'string' ? revealLines(problem.detail) : `the server answered ${response.status}`;
   return new Failure(response.status === 401 ? `${detail}; ${advice}` : detail, EXIT_CODES[response.status], problem);

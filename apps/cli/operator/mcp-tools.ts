@@ -48,7 +48,11 @@ export async function toolsAt(endpoint: string, timeoutSeconds: number): Promise
   const response = await fetch(endpoint + OPENAPI_PATH, init).catch(() => {
     throw new Failure(`${endpoint} cannot be reached`);
   });
-  const { data } = documentSchema.safeParse(await capped(response, MAX_MESSAGE_BYTES).json().catch(() => undefined));
+  const { data } = documentSchema.safeParse(
+    await capped(response, MAX_MESSAGE_BYTES)
+      .json()
+      .catch(() => undefined),
+  );
   if (!data) throw new Failure(`${endpoint} describes no management API (it answered ${response.status})`);
   return Object.entries(data.paths).flatMap(([path, operations]) =>
     Object.entries(operations).flatMap(([method, operation]) => toolFor(method.toUpperCase(), path, operation) ?? []),

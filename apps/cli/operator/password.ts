@@ -35,7 +35,8 @@ async function piped(): Promise<string> {
   let bytes = Buffer.alloc(0);
   for await (const chunk of process.stdin) {
     bytes = Buffer.concat([bytes, chunk as Buffer]);
-    if (bytes.length > MAX_BYTES) throw new Failure('standard input is too long to be a password');
+    if (bytes.length > MAX_BYTES)
+      throw new Failure(`standard input is too long to be a password: the limit is ${MAX_BYTES} bytes`);
   }
   const password = decoded(bytes).replace(/[\r\n]\s*$/, '');
   if (/[\r\n]/.test(password)) throw new Failure('standard input must hold the password alone, on one line');

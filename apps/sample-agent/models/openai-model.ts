@@ -48,9 +48,13 @@ export class OpenAiModel implements Model {
       signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
     });
     if (!response.ok) throw new Error(`its server answered ${response.status}`);
-    const answer = completion.safeParse(await capped(response).json().catch((error: unknown) => {
-if (error instanceof RangeError) throw error;
-}));
+    const answer = completion.safeParse(
+      await capped(response)
+        .json()
+        .catch((error: unknown) => {
+          if (error instanceof RangeError) throw error;
+        }),
+    );
     if (!answer.success) throw new Error('its answer was not a chat completion');
     const { content, tool_calls: calls } = answer.data.choices[0].message;
     const call = calls?.[0]?.function;

@@ -72,10 +72,13 @@ export function explainErrors(provider: Provider, log: Log): void {
   provider.on('pushed_authorization_request.error', addCause);
   (provider as NodeJS.EventEmitter).on('backchannel_authentication.error', addCause);
   for (const route of TAKE_BODIES) {
-    (provider as NodeJS.EventEmitter).on(`${route}.error`, (ctx: KoaContextWithOIDC, error: errors.OIDCProviderError) => {
-      if (error.error_detail === BODY_LIMIT.detail && typeof ctx.body === 'object')
-        (ctx.body as OAuthError).error_description = `the body is larger than ${BODY_LIMIT.bytes} bytes`;
-    });
+    (provider as NodeJS.EventEmitter).on(
+      `${route}.error`,
+      (ctx: KoaContextWithOIDC, error: errors.OIDCProviderError) => {
+        if (error.error_detail === BODY_LIMIT.detail && typeof ctx.body === 'object')
+          (ctx.body as OAuthError).error_description = `the body is larger than ${BODY_LIMIT.bytes} bytes`;
+      },
+    );
   }
 
   provider.on('server_error', (ctx, error) => {

@@ -57,7 +57,9 @@ export class Placeholders {
       const name = isEscaped ? '' : this.expand(text.slice(start + 2, colon ?? end), trail, depth + 1);
       const value = /^[\w.[\]-]+$/.test(name) ? this.lookUp(name, trail) : text.slice(start, from);
       if ((this.characters += value?.length ?? 0) > MAX_CHARACTERS)
-        throw new StartupError(`${trail[0]?.source ?? ''} has placeholders that fill in over ${MAX_CHARACTERS} characters`);
+        throw new StartupError(
+          `${trail[0]?.source ?? ''} has placeholders that fill in over ${MAX_CHARACTERS} characters`,
+        );
       if (value !== undefined) result += value;
       else if (colon !== undefined) result += this.expand(text.slice(colon + 1, end), trail, depth + 1);
       else {

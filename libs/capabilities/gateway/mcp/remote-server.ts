@@ -25,7 +25,9 @@ export class RemoteServer implements McpServer {
 
   connect(): Transport {
     return new StreamableHTTPClientTransport(this.upstream.url, {
-requestInit: { headers: this.headers }, fetch: async (url, init) => cappedMessages(await fetch(url, init)) });
+      requestInit: { headers: this.headers },
+      fetch: async (url, init) => cappedMessages(await fetch(url, init)),
+    });
   }
 
   async serve(exchange: Exchange, intent: McpIntent, session: string | undefined): Promise<void> {

@@ -49,7 +49,13 @@ export class PolicyStore {
     return compileCedar(text);
   }
 
-  async add(party: Party, id: string, source: string, asProposal: boolean, written: Language = 'rego'): Promise<StoredPolicy> {
+  async add(
+    party: Party,
+    id: string,
+    source: string,
+    asProposal: boolean,
+    written: Language = 'rego',
+  ): Promise<StoredPolicy> {
     const compiled = await this.compileSource(party, { language: written, text: source }, asProposal);
     const { language, moduleHash, wasm, data, bounded, reads } = compiled;
     const key = { role: this.role.name, hash: moduleHash };

@@ -155,10 +155,10 @@ export class Proposals {
     return { wit, user };
   }
 
-  private policyOf({
-    agent_operation_proposal: rego,
-    agent_operation_policy_id: template = '',
-  }: ProposalClaims, party: Party): Promise<StoredPolicy> {
+  private policyOf(
+    { agent_operation_proposal: rego, agent_operation_policy_id: template = '' }: ProposalClaims,
+    party: Party,
+  ): Promise<StoredPolicy> {
     return rego === undefined
       ? this.registry.template(template)
       : this.store.add(party, `urn:uuid:${randomUUID()}`, rego, true);

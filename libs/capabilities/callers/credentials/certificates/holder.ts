@@ -74,7 +74,9 @@ function partsOf(name: string | undefined): string[] {
 /** Tools print a subject in either direction, and with or without spaces. */
 function isSubject(written: string, parts: readonly string[]): boolean {
   const plain = (part: string): string =>
-    part.replace(/^ *([\w.]+) *= */, (_all, type: string) => `${type.toUpperCase()}=`).replace(/(?<=^|[^\\ ]|\\ ) +$/, '');
+    part
+      .replace(/^ *([\w.]+) *= */, (_all, type: string) => `${type.toUpperCase()}=`)
+      .replace(/(?<=^|[^\\ ]|\\ ) +$/, '');
   const wanted = (written.match(/(?:\\.|[^\\,])+/g) ?? []).map(plain).join('\n');
   return [parts, parts.toReversed()].some((order) => order.map(plain).join('\n') === wanted);
 }
