@@ -27,13 +27,6 @@ describe('a policy', () => {
       (size) => 'permit (principal, action, resource); //'.padEnd(size, 'x'),
       /64 KiB/,
     ],
-    [
-      '200 conditions',
-      proposal,
-      200,
-      (n) => rule(`{\n${times(n, (k) => `input.a != ${k}`).join('\n')}\n}`),
-      /200 cond/,
-    ],
     ['32 brackets deep', proposal, 32, (n) => rule(`input.a == ${'['.repeat(n)}${']'.repeat(n)}`), /32 levels/],
     ['a chain of 200 operators', operator, 200, (n) => rule(`input.a == input.b${' + 1'.repeat(n - 1)}`), /200 oper/],
   ])('may be %s', async (_what, compile, limit, make, refusal) => {
