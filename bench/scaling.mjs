@@ -34,7 +34,7 @@ for (const { name, usual, unit, prepare } of chosen) {
   for (let round = 0; round <= ROUNDS; round++) rounds.push([await microsEach(runs[0]), await microsEach(runs[1])]);
   const [small, large] = [0, 1].map((n) => median(rounds.slice(1).map((pair) => pair[n])) / 1000);
   const isMet = large / small <= AT_MOST;
-  const figures = `${small.toPrecision(3)} ms, then ${large.toPrecision(3)} ms: ${(large / small).toFixed(1)} times`;
+  const figures = `${small.toFixed(3)} ms, then ${large.toFixed(3)} ms: ${(large / small).toFixed(1)} times`;
   process.stdout.write(`${name}, ${usual} ${unit}: ${figures}${isMet ? '' : `; the target of ${AT_MOST} is MISSED`}\n`);
   if (!isMet) process.exitCode = 1;
 }

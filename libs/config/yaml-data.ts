@@ -21,8 +21,9 @@ export function readYamlData(path: string, { refusesWarnings, ...options }: Opti
   };
   const [document, second] = parseYaml(readTextFile(path), path, lines, { ...options, merge: true, logLevel: 'error' });
   if (!document) return null;
-  const fault = document.errors[0] ?? (refusesWarnings ? document.warnings[0] : undefined);
-  if (fault) throw faultAt(fault.pos[0], fault.message);
+  const [[error], [warning]] = [document.errors, document.warnings];
+  if (error) throw faultAt(error.pos[0], `this is neither JSON nor YAML: ${error.message}`);
+  if (warning && refusesWarnings) throw faultAt(warning.pos[0], warning.message);
   if (second) throw faultAt(second.range[0], 'there must be one document, but another starts');
 
   const refuse = (node: unknown, message: string): StartupError =>

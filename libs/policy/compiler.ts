@@ -10,7 +10,7 @@ import { FairQueue, type Party } from './fair-queue.js';
 import { membersRead } from './input-members.js';
 import { HOST_BUILT_INS, Instances, requiredBuiltIns } from './instance.js';
 import { nestingOf } from './nesting.js';
-import { Opa, type ParsedRego } from './opa.js';
+import { Opa } from './opa.js';
 import { locateOpa } from './opa-binary.js';
 import { ParsedShapes } from './parsed-shapes.js';
 import { PolicyError } from './policy-error.js';

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { parse } from 'yaml';
 import { Branding } from '#capabilities/operation-authorization/consent/branding';
+import { readProperties } from '#config/sources/properties';
 import { readTextFile } from '#config/text-file';
 import { readYamlData } from '#config/yaml-data';
 import { readDer } from '#infrastructure/edge/certificate-files';
@@ -52,6 +53,11 @@ describe('size', () => {
     await chunks.next();
     await expect(chunks.next()).rejects.toThrow('limit of 64 MiB');
   });
+});
+
+test('a properties value loses only the spaces at its end that are not escaped', () => {
+  const [properties] = readProperties('a=x\\u0020  \nb=y\\\\  \nc=z\\   \nd=w\\t\n', 'file');
+  expect(properties.map(({ value }) => value)).toEqual(['x ', 'y\\', 'z ', 'w\t']);
 });
 
 describe('YAML', () => {

@@ -14,9 +14,11 @@ export function readProperties(text: string, source: string): Property[][] {
     if (++count > MAX_PROPERTIES) throw new StartupError(`${source} has over ${MAX_PROPERTIES} values`);
     const key = splitKey(node.key);
     // As in YAML, spaces at the end of a line are not part of the value, unless one is escaped.
-    const isEscaped = text.slice(offset, node.range[3]).trimEnd().endsWith('\\');
-    const value = isEscaped ? node.value : node.value.trimEnd();
-    const isQuoted = /^(".*"|'.*')$/.test(text.slice(node.range[2], node.range[3]).trimEnd());
+    const written = text.slice(node.range[2], node.range[3]);
+    const [, slashes = '', spaces = ''] = /(?<!\\)(\\*)(?<![ \t\f])([ \t\f]+)$/.exec(written) ?? [];
+    const loose = Math.min(spaces.length - (slashes.length % 2), node.value.length - node.value.trimEnd().length);
+    const value = node.value.slice(0, node.value.length - loose);
+    const isQuoted = /^(".*"|'.*')$/.test(written.trimEnd());
     const fault = isQuoted
       ? 'is in quotes, which would be part of the value; remove them, or put \\ before the first'
       : undefined;
