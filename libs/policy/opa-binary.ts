@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { createHash, randomUUID } from 'node:crypto';
-import { existsSync } from 'node:fs';
-import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { createReadStream, existsSync } from 'node:fs';
+import { mkdir, rename, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
@@ -80,7 +80,7 @@ export async function downloadOpa(baseUrl: string, asset: OpaAsset, cacheDir: st
     );
     if (!response.ok) throw new Error(`status ${response.status}`);
     const bytes = Buffer.from(await response.arrayBuffer());
-    if (sha256(bytes) !== asset.sha256) throw new Error('wrong SHA-256');
+    if ((await sha256([bytes])) !== asset.sha256) throw new Error('wrong SHA-256');
     await mkdir(dirname(path), { recursive: true });
     const partial = `${path}.${randomUUID()}`;
     await writeFile(partial, bytes, { mode: 0o755 });
@@ -102,14 +102,16 @@ function packagedBinary(): string | undefined {
 }
 
 async function verified(path: string, asset: OpaAsset): Promise<string> {
-  if (sha256(await readFile(path)) === asset.sha256) return path;
+  if ((await sha256(createReadStream(path, { highWaterMark: 512 * 1024 }))) === asset.sha256) return path;
   throw new StartupError(
     `${path} is not the official OPA ${VERSION} compiler (wrong SHA-256); delete it and reinstall`,
   );
 }
 
-function sha256(bytes: Buffer): string {
-  return createHash('sha256').update(bytes).digest('hex');
+async function sha256(chunks: Iterable<Buffer> | AsyncIterable<Buffer>): Promise<string> {
+  const hash = createHash('sha256');
+  for await (const chunk of chunks) hash.update(chunk);
+  return hash.digest('hex');
 }
 
 async function probe(path: string): Promise<OpaBinary | undefined> {
