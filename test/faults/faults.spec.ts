@@ -21,8 +21,15 @@ function overlapping() {
   return brief.filter((fault) => fault === one || fault === other);
 }
 
-const alone = faults.map((fault) => [fault]);
-const rounds = IS_LONG ? random.shuffled([...alone, ...Array.from({ length: 8 }, overlapping)]) : alone;
+// To save time, the short run takes these together.
+const PAIRS = [/audit writes/, /roles are slow|restarts/, /roles refuse|crashes/];
+
+const rounds = IS_LONG
+  ? random.shuffled([...faults.map((fault) => [fault]), ...Array.from({ length: 8 }, overlapping)])
+  : [
+      ...faults.filter(({ name }) => !PAIRS.some((pair) => pair.test(name))).map((fault) => [fault]),
+      ...PAIRS.map((pair) => faults.filter(({ name }) => pair.test(name))),
+    ];
 
 let load, stopWatching;
 beforeAll(async () => {
