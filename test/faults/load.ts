@@ -7,6 +7,7 @@ import { LONGEST_WAIT_MS } from './invariants';
 import { POLICY } from './till';
 
 const MOST_AT_ONCE = 200;
+const PROOF_SECONDS = 240;
 
 /** Callers who do not know that anything is wrong. All that they ask and are told goes into `history`. */
 export class Load {
@@ -66,10 +67,10 @@ export class Load {
 
   async order(grant, { door = this.random.pick(this.doors), item = 'book', amount = 1 } = {}) {
     const order = { proof: randomUUID(), item, amount };
-    const proof = { claims: { jti: order.proof, iat: now(), exp: now() + 240 } };
+    const proof = { claims: { jti: order.proof, iat: now(), exp: now() + PROOF_SECONDS } };
     const request = await this.person.prepare(grant.held, '/orders', { json: order, proof });
-    this.#sent.push([{ ...order, grant: grant.id }, request]);
-    return this.#send(door, ...this.#sent.at(-1));
+    this.#sent.push({ order: { ...order, grant: grant.id }, request, signedAt: now() });
+    return this.#send(door, this.#sent.at(-1));
   }
 
   start(perSecond) {
@@ -116,17 +117,17 @@ export class Load {
     const { below, pick } = this.random;
     const { grants } = this.history;
     const kind = below(10);
+    this.#sent = this.#sent.slice(-300).filter(({ signedAt }) => now() < signedAt + PROOF_SECONDS - 60);
     if (kind < 2 && this.#sent.length > 0) {
       // Either a proof that may still be on its way, or one from before the fault.
-      const recent = this.#sent.slice(kind === 0 ? -2 : -300);
-      return this.#send(pick(this.doors), ...pick(recent));
+      return this.#send(pick(this.doors), pick(kind === 0 ? this.#sent.slice(-2) : this.#sent));
     }
     const limited = grants.filter(({ limits, parent }) => parent ?? limits.max_uses ?? limits.max_amount);
     const grant = pick(pick([grants.slice(0, 1), limited.slice(-2), limited.slice(-2), grants.slice(-4), grants]));
     return this.order(grant, { item: kind === 2 ? 'knife' : 'book', amount: 1 + below(9) });
   }
 
-  async #send(door, order, request) {
+  async #send(door, { order, request }) {
     const call = { ...order, door, sentAt: Date.now() };
     this.history.calls.push(call);
     try {

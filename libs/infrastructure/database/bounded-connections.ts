@@ -14,7 +14,8 @@ class DisposableClient extends pg.Client {
   override query(...args: unknown[]): never {
     const result = (super.query as (...given: unknown[]) => unknown)(...args);
     if (result instanceof Promise) {
-      result.catch(({ code, message }: NodeJS.ErrnoException) => {
+      result.catch((error: unknown) => {
+        const { code, message } = error as NodeJS.ErrnoException;
         if (code === READ_ONLY || message === 'Query read timeout') void this.end();
       });
     }
