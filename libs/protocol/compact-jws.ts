@@ -64,7 +64,7 @@ export function verifiesUnder(jws: CompactJws, key: KeyObject | CryptoKey): bool
       Buffer.from(token.slice(dot + 1), 'base64url'),
     ];
     if (header.alg === 'ES256' && key.asymmetricKeyDetails?.namedCurve === 'prime256v1')
-      return signature.length === 64 && verify('sha256', signed, { key, dsaEncoding: 'ieee-p1363' }, signature);
+      return verify('sha256', signed, { key, dsaEncoding: 'ieee-p1363' }, signature);
     if ((header.alg === 'EdDSA' || header.alg === 'Ed25519') && key.asymmetricKeyType === 'ed25519')
       return verify(null, signed, key, signature);
   }

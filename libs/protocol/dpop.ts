@@ -36,10 +36,10 @@ export async function verifyDpopProof(proof: string): Promise<DpopProof> {
 
 function embeddedKey(proof: string): KeyObject {
   try {
-    const { jwk } = decodeProtectedHeader(proof);
-    const key = jwk && !('d' in jwk) ? createPublicKey({ key: jwk, format: 'jwk' }) : undefined;
-    const { modulusLength = 0, publicExponent = 0n } = key?.asymmetricKeyDetails ?? {};
-    if (key && modulusLength <= MAX_RSA_BITS && publicExponent < 2n ** 32n) return key;
+    const { jwk = {} } = decodeProtectedHeader(proof);
+    const key = createPublicKey({ key: jwk, format: 'jwk' });
+    const { modulusLength = 0, publicExponent = 0n } = key.asymmetricKeyDetails ?? {};
+    if (!('d' in jwk) && modulusLength <= MAX_RSA_BITS && publicExponent < 2n ** 32n) return key;
   } catch {
     // Whatever is wrong with it, the answer is the one below.
   }

@@ -46,8 +46,9 @@ export const workloadKey: z.ZodType<WorkloadKey> = z.unknown().transform((input,
   if (!key) return fail('is not a valid public key');
 
   const algorithms = algorithmsFor(key);
-  const { alg = algorithms[0], kid } = typeof given.data === 'string' ? {} : given.data;
-  if (!alg || algorithms.length === 0) return fail('must be a P-256 or Ed25519 key');
+  const [usual] = algorithms;
+  if (!usual) return fail('must be a P-256 or Ed25519 key');
+  const { alg = usual, kid } = typeof given.data === 'string' ? {} : given.data;
   if (!algorithms.includes(alg)) return fail(`is not a key for ${alg}`);
 
   const members = key.export({ format: 'jwk' }) as Omit<WorkloadJwk, 'alg'>;

@@ -8,7 +8,8 @@ const REFUSAL = /^(false|'\w+'|(Refusal\.of|refused|fail)\(.*)$/s;
 const CHECKING = /(^|\.)(check|require|verify)\w*$/;
 const COMPARING = /^([<>]=?|[!=]==|instanceof|in)$/;
 
-const bare = (node) => (ts.isParenthesizedExpression(node) || ts.isAwaitExpression(node) ? bare(node.expression) : node);
+const bare = (node) =>
+  ts.isParenthesizedExpression(node) || ts.isAwaitExpression(node) ? bare(node.expression) : node;
 const isNot = (node) => ts.isPrefixUnaryExpression(node) && node.operator === Kind.ExclamationToken;
 const operatorOf = (node) => (ts.isBinaryExpression(node) ? node.operatorToken.getText() : '');
 const lastOf = (statement) => (ts.isBlock(statement) ? statement.statements.at(-1) : statement);
@@ -16,7 +17,9 @@ const returned = (statement) => (ts.isReturnStatement(statement) ? (statement.ex
 
 function operandsOf(node, operator) {
   const inner = bare(node);
-  return operatorOf(inner) === operator ? [inner.left, inner.right].flatMap((each) => operandsOf(each, operator)) : [node];
+  return operatorOf(inner) === operator
+    ? [inner.left, inner.right].flatMap((each) => operandsOf(each, operator))
+    : [node];
 }
 
 /** Each part of a condition that can by itself keep it from being `value`. */
@@ -39,14 +42,17 @@ function inGuard(node) {
   if (isRefusal(exit)) return partsOf(node.expression, false);
   if (!ts.isReturnStatement(exit)) return [];
   const later = descendants(ts.findAncestor(node, ts.isFunctionLike)).filter(({ pos }) => pos >= node.end);
-  if (later.some(isRefusal)) return partsOf(node.expression, true);
+  // Ahead of a plain `return false`, a guard that gives anything but true picks a case and lets nothing through.
+  if (later.some((each) => isRefusal(each) && (returned(each) !== 'false' || returned(exit) === 'true')))
+    return partsOf(node.expression, true);
   return returned(exit) === 'undefined' ? partsOf(node.expression, false) : [];
 }
 
 /** `trusted ? keys : undefined` and `return wrong ? 'fault' : ...`. */
 function inChoice(node) {
   if (!ts.isConditionalExpression(node)) return [];
-  if (ts.isStringLiteral(node.whenTrue)) return ts.isReturnStatement(node.parent) ? partsOf(node.condition, false) : [];
+  const isVerdict = ts.isReturnStatement(node.parent) && node.whenFalse.kind !== Kind.NullKeyword;
+  if (ts.isStringLiteral(node.whenTrue)) return isVerdict ? partsOf(node.condition, false) : [];
   return node.whenFalse.getText() === 'undefined' ? partsOf(node.condition, true) : [];
 }
 
@@ -61,7 +67,8 @@ function inPredicate(node) {
   if (operatorOf(node) !== '&&') return [];
   const isValue = [ts.isReturnStatement, ts.isArrowFunction, ts.isVariableDeclaration].some((is) => is(node.parent));
   if (!isValue) return [];
-  const isTest = (operand) => COMPARING.test(operatorOf(bare(operand))) || /\.(some|every|includes)\(/.test(operand.getText());
+  const isTest = (operand) =>
+    COMPARING.test(operatorOf(bare(operand))) || /\.(some|every|includes)\(/.test(operand.getText());
   return operandsOf(node, '&&').some(isTest) ? partsOf(node, true) : [];
 }
 

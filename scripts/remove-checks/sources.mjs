@@ -19,7 +19,9 @@ export function parseFile(path) {
 export function statementsUsedBy(paths) {
   const files = new Map();
   const fileAt = (path) => files.get(path) ?? files.set(path, parseFile(path)).get(path);
-  const used = new Set(paths.flatMap((path) => fileAt(path).statements.filter((each) => !ts.isImportDeclaration(each))));
+  const used = new Set(
+    paths.flatMap((path) => fileAt(path).statements.filter((each) => !ts.isImportDeclaration(each))),
+  );
 
   const use = (file, name) => {
     for (const statement of file.statements) {
@@ -29,7 +31,8 @@ export function statementsUsedBy(paths) {
       const from = statement.moduleSpecifier?.text;
       if (!imported || !FOLLOWED.test(from)) continue;
       const path = createRequire(file.fileName).resolve(from);
-      if (/libs[/\\](verifier|protocol)[/\\]/.test(path)) use(fileAt(path), (imported.propertyName ?? imported.name).text);
+      if (/libs[/\\](verifier|protocol)[/\\]/.test(path))
+        use(fileAt(path), (imported.propertyName ?? imported.name).text);
     }
   };
   for (const statement of used) {

@@ -1,5 +1,7 @@
 // Layers 3 and 4, and what stands in for layers 2 to 4 with an ordinary client.
+import assert from 'node:assert/strict';
 import { Buffer } from 'node:buffer';
+import { canonicalJson } from '#protocol/hash';
 import { aoatOf, clientCall, delegation, GRANT, KEYS, NOW, PARENT, SHOP, witOf, workloadCall } from './calls.mjs';
 import { encode, H, newKey } from './tokens.mjs';
 import { ancestor, story, table } from './world.mjs';
@@ -14,7 +16,9 @@ export const delegated = (record, parent, more) => ({
 });
 
 /** Its size is refused before any signature is looked at. */
-const rsa = (bytes, e) => ({ dpop: { header: { alg: 'RS256', jwk: { kty: 'RSA', n: encode(Buffer.alloc(bytes, 255)), e } } } });
+const rsa = (bytes, e) => ({
+  dpop: { header: { alg: 'RS256', jwk: { kty: 'RSA', n: encode(Buffer.alloc(bytes, 255)), e } } },
+});
 
 export const authorizationRows = [
   ...table('AOAT', workloadCall, [
@@ -32,13 +36,31 @@ export const authorizationRows = [
     ['a delegation signed by a stranger', 'aoat_bad_delegation', delegated({ key: stranger })],
     ['a delegation signed as something else', 'aoat_bad_delegation', delegated({ typ: 'aoat-evidence+jws' })],
     ['a delegation with the signature of another', 'aoat_bad_delegation', delegated({ signs: {} })],
-    ['a delegation whose signature brings its own text', 'aoat_bad_delegation', delegated({ signs: {}, isAttached: true })],
-    ["a delegation of another person's grant", 'aoat_bad_delegation', delegated({ issuedTo: 'https://idp.example|bob' })],
+    [
+      'a delegation whose signature brings its own text',
+      'aoat_bad_delegation',
+      delegated({ signs: {}, isAttached: true }),
+    ],
+    [
+      "a delegation of another person's grant",
+      'aoat_bad_delegation',
+      delegated({ issuedTo: 'https://idp.example|bob' }),
+    ],
     ["bound to another workload's key", 'key_mismatch', { aoat: { cnf: { jkt: stranger.thumbprint } } }],
     ['for another workload', 'workload_mismatch', { aoat: { act: { sub: 'wimse://agents.example/workload/2' } } }],
     ['for another person', 'user_mismatch', { wit: { issuedTo: 'https://idp.example|bob' } }],
-    ['alone, as a bearer token', 'wit_missing', { headers: { 'workload-identity-token': undefined, 'workload-proof-token': undefined } }],
+    [
+      'alone, as a bearer token',
+      'wit_missing',
+      { headers: { 'workload-identity-token': undefined, 'workload-proof-token': undefined } },
+    ],
   ]),
+
+  story('AOAT: a signed record is read in one form, however deep the disorder', {}, () => {
+    assert.equal(canonicalJson({ list: [{ b: 1, a: 2 }] }), '{"list":[{"a":2,"b":1}]}');
+    assert.doesNotThrow(() => canonicalJson({ at: new Date(0) }));
+    assert.equal(canonicalJson({ at: new Date(0) }), '{"at":"1970-01-01T00:00:00.000Z"}');
+  }),
 
   story('AOAT: the keys go out of reach before its delegation is checked', {}, async (world) => {
     const answers = [world.serverKeys.keys];

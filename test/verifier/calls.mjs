@@ -5,7 +5,10 @@ import { H, encode, jwt, newKey, signatureHeaders, signed, sorted } from './toke
 
 export const NOW = 1_800_000_000;
 export const [SHOP, SERVER, USER] = ['https://shop.example', 'https://as.example', 'https://idp.example|alice'];
-export const [WORKLOAD, AGENT] = ['wimse://agents.example/workload/1', { id: 'helper', trust_domain: 'agents.example' }];
+export const [WORKLOAD, AGENT] = [
+  'wimse://agents.example/workload/1',
+  { id: 'helper', trust_domain: 'agents.example' },
+];
 export const [GRANT, PARENT, OTHER_GRANT] = [1, 2, 3].map(() => `urn:uuid:${randomUUID()}`);
 export const KEYS = { idp: newKey(), server: newKey(), workload: newKey(), stranger: newKey() };
 
@@ -31,7 +34,7 @@ export function aoatOf({ limits = {}, ...change } = {}) {
 }
 
 export function delegation({ id = PARENT, issuedTo = USER, key = KEYS.server, typ, isAttached, signs } = {}) {
-  const record = { delegator_jti: 'parent', delegator_agent_identity: { id, issuedTo } };
+  const record = { delegator_agent_identity: { id, issuedTo }, delegator_jti: 'parent' };
   const header = encode({ alg: key.alg, typ: typ ?? 'aoat-delegation+jws' });
   const whole = signed(key, `${header}.${encode(Buffer.from(sorted(signs ?? record)))}`);
   return { ...record, as_signature: isAttached ? whole : whole.replace(/\..*\./, '..') };
@@ -55,7 +58,12 @@ const tokensIn = ({ wit, aoat }) => [
 export function workloadCall(change = {}) {
   const [wit, aoat] = tokensIn(change);
   return callWith(change, ({ method, path, query, body }) => {
-    const binding = { aud: SHOP + path, htm: method, qsh: query ? H(query) : undefined, bsh: body ? H(body) : undefined };
+    const binding = {
+      aud: SHOP + path,
+      htm: method,
+      qsh: query ? H(query) : undefined,
+      bsh: body ? H(body) : undefined,
+    };
     const ofAoat = change.inScheme ? { oth: { 'agent-authorization': H(aoat) } } : { ath: H(aoat) };
     const claims = { ...binding, ...ofAoat, wth: H(wit), exp: Date.now() / 1000 + 60, jti: randomUUID() };
     const wpt = jwt(KEYS.workload, { typ: 'wpt+jwt' }, claims, change.wpt);
@@ -73,7 +81,9 @@ export function signedCall({ omit, cover = [], parameters, key = KEYS.workload, 
     const headers = { 'workload-identity-token': wit, authorization: `Bearer ${aoat}` };
     if (sum) headers['content-digest'] = sum;
     const components = { '@method': method, '@path': path, '@query': `?${query}`, 'content-type': type, ...headers };
-    const covered = Object.entries(components).flatMap(([name, value]) => (name === omit ? [] : [[`"${name}"`, value]]));
+    const covered = Object.entries(components).flatMap(([name, value]) =>
+      name === omit ? [] : [[`"${name}"`, value]],
+    );
     const signature = signatureHeaders(key, [...covered, ...cover], {
       ...{ created: NOW, expires: NOW + 60, nonce: randomUUID(), tag: 'wimse-workload-to-workload' },
       'wimse-aud': SHOP + path,
@@ -88,9 +98,17 @@ export function clientCall({ token: claims, dpop, scheme = dpop ? 'DPoP' : 'Bear
   const key = dpop?.key ?? KEYS.workload;
   const grant = { id: GRANT, issued_to: USER, policy_id: 'policy', policy_hash: 'approved', limits: {} };
   const own = { client_id: 'app', scope: 'buy', grant: { ...grant, iat: NOW, exp: NOW + 900 } };
-  const token = jwt(KEYS.server, { typ: 'at+jwt' }, { ...COMMON, ...own, cnf: dpop && { jkt: key.thumbprint } }, claims);
+  const token = jwt(
+    KEYS.server,
+    { typ: 'at+jwt' },
+    { ...COMMON, ...own, cnf: dpop && { jkt: key.thumbprint } },
+    claims,
+  );
   return callWith(change, ({ method, path }) => {
     const proof = { jti: randomUUID(), htm: method, htu: SHOP + path, iat: NOW, ath: H(token) };
-    return { authorization: `${scheme} ${token}`, dpop: dpop && jwt(key, { typ: 'dpop+jwt', jwk: key.jwk }, proof, dpop) };
+    return {
+      authorization: `${scheme} ${token}`,
+      dpop: dpop && jwt(key, { typ: 'dpop+jwt', jwk: key.jwk }, proof, dpop),
+    };
   });
 }

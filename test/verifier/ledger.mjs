@@ -9,7 +9,8 @@ import { openDatabase } from '#infrastructure/database/open-database';
 import { PLATFORM_STORAGE } from '#roles/storage';
 import { refundOf } from '#verifier/store';
 
-export const openLedger = (url) => openDatabase(infrastructuresSchema.parse({ database: { url } }), PLATFORM_STORAGE, console);
+export const openLedger = (url) =>
+  openDatabase(infrastructuresSchema.parse({ database: { url } }), PLATFORM_STORAGE, console);
 
 const until = new Date(Date.now() + 3_600_000);
 const call = (limits, { id = randomUUID(), grantId = 'grant', rules = [], currency = 'USD' } = {}) => ({
@@ -78,7 +79,12 @@ export function ledgerRows(database) {
     async "one grant's use beside another's, and another role's"() {
       const [role, other] = [randomUUID(), await warmStoreOf()];
       await expect('allowed allowed', other, call(TWICE), call(TWICE));
-      await expect('allowed allowed', storeOf(role), call(TWICE, { grantId: 'full' }), call(TWICE, { grantId: 'full' }));
+      await expect(
+        'allowed allowed',
+        storeOf(role),
+        call(TWICE, { grantId: 'full' }),
+        call(TWICE, { grantId: 'full' }),
+      );
       await expect('allowed', storeOf(role), call(TWICE));
       await expect('uses_exhausted', storeOf(role), call(TWICE, { grantId: 'full' }));
       await expect('uses_exhausted', other, call(TWICE));
@@ -94,7 +100,8 @@ export function ledgerRows(database) {
     async 'a write that fails for another reason is not tried again'() {
       const store = await warmStoreOf();
       const { continueFrom } = store.audit;
-      store.audit.continueFrom = (...args) => continueFrom.apply(store.audit, args).then(() => assert.fail('answer lost'));
+      store.audit.continueFrom = (...args) =>
+        continueFrom.apply(store.audit, args).then(() => assert.fail('answer lost'));
       await expect('failed (answer lost)', store, { ...call(TWICE), proof: undefined });
     },
   };

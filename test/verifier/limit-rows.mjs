@@ -24,11 +24,19 @@ export const limitRows = [
 
   story('limit: a refund gives one use back, to its own rule', {}, async (world) => {
     const order = (item) => workloadCall(limited({ max_uses_per_rule: 1 }, item));
-    await world.expect('allowed', order('pen'));
-    await (await world.expect('allowed', order('book'))).verified.refund();
-    await world.expect('rule_uses_exhausted', order('pen'));
     await world.expect('allowed', order('book'));
+    await (await world.expect('allowed', order('book&colour=red'))).verified.refund();
+    await world.expect('rule_uses_exhausted', order('book'));
+    await world.expect('allowed', order('pen&colour=red'));
   }),
+
+  ...table('limit', workloadCall, [
+    [
+      'none, so nothing is counted',
+      'allowed',
+      { store: () => ({ commit: async ({ debits }) => (debits[0] ? assert.fail() : {}) }) },
+    ],
+  ]),
 
   story('a refused call is on record as refused, and uses nothing up', {}, async (world) => {
     await world.expect('policy_denied', workloadCall(limited({ max_uses: 1 }, 'lamp')));

@@ -1,4 +1,6 @@
 // Layer 2, in each layout.
+import assert from 'node:assert/strict';
+import { signatureBase } from '#protocol/signature-base';
 import { KEYS, NOW, SHOP, signedCall, workloadCall } from './calls.mjs';
 import { H } from './tokens.mjs';
 import { respelt } from './workload-rows.mjs';
@@ -26,8 +28,16 @@ export const requestRows = [
     ['for no AOAT', 'wpt_wrong_aoat', { wpt: { ath: undefined } }],
     ['with a transaction token that it does not bind', 'wpt_wrong_token', { headers: { 'txn-token': 'token' } }],
     ['binding a header that is not there', 'wpt_wrong_token', { wpt: { oth: { extra: H('') } } }],
-    ['binding a header that was changed', 'wpt_wrong_token', { wpt: { oth: { extra: H('a') } }, headers: { extra: 'b' } }],
-    ['binding a header that has no value', 'wpt_wrong_token', { wpt: { oth: { extra: H('') } }, headers: { extra: undefined } }],
+    [
+      'binding a header that was changed',
+      'wpt_wrong_token',
+      { wpt: { oth: { extra: H('a') } }, headers: { extra: 'b' } },
+    ],
+    [
+      'binding a header that has no value',
+      'wpt_wrong_token',
+      { wpt: { oth: { extra: H('') } }, headers: { extra: undefined } },
+    ],
     ['for another server', 'wpt_wrong_audience', { wpt: { aud: 'https://other.example/orders' } }],
     ['for another path', 'wpt_wrong_audience', { sent: { target: '/refunds?item=book' } }],
     ['for another method', 'wpt_wrong_method', { sent: { method: 'DELETE' } }],
@@ -36,7 +46,11 @@ export const requestRows = [
     ['for no request', 'wpt_unbound', { wpt: UNBOUND }],
     ['for no request, where that is allowed', 'allowed', lenient(UNBOUND)],
     ['for no method, but another query', 'wpt_wrong_query', lenient({ ...UNBOUND, qsh: H('other') })],
-    ['for no method, but another body', 'wpt_wrong_body', lenient({ ...UNBOUND, bsh: H('other') }, { request: { target: '/orders' } })],
+    [
+      'for no method, but another body',
+      'wpt_wrong_body',
+      lenient({ ...UNBOUND, bsh: H('other') }, { request: { target: '/orders' } }),
+    ],
     ['in Authorization', 'wpt_unbound', { inScheme: true }],
     ['in Authorization, where that is allowed', 'allowed', lenient({}, { inScheme: true })],
     ['in Authorization, for another AOAT', 'wpt_wrong_aoat', lenient({ oth: {} }, { inScheme: true })],
@@ -68,6 +82,20 @@ export const requestRows = [
     ['with a digest of an unknown kind', 'wpt_wrong_body', { digest: 'md5=:AAAA:' }],
     ['asking for a signed response', 'signed_response_unsupported', { parameters: { 'wimse-sign-response': true } }],
   ]),
+
+  // What a response's signature may cover is decided by the same code.
+  ...[
+    ['@method', {}],
+    ['@method', { req: false }],
+    ['@method', { req: true, sf: true }],
+  ].map(([name, parameters]) => ({
+    name: `message signature: a response's ${name} with ${JSON.stringify(parameters)}`,
+    async run() {
+      const components = [[name, new Map(Object.entries(parameters))]];
+      const response = { status: 200, request: { method: 'GET' } };
+      assert.throws(() => signatureBase(response, [components, new Map()]), { fault: 'malformed' });
+    },
+  })),
 
   ...Object.entries({ WPT: workloadCall, 'message signature': signedCall }).map(([subject, makeCall]) =>
     story(`${subject}: used twice`, {}, async (world) => {

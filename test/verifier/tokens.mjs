@@ -3,11 +3,13 @@ import { Buffer } from 'node:buffer';
 import { createHash, createHmac, generateKeyPairSync, sign } from 'node:crypto';
 
 export const H = (data) => createHash('sha256').update(data).digest('base64url');
-export const encode = (value) => Buffer.from(Buffer.isBuffer(value) ? value : JSON.stringify(value)).toString('base64url');
+export const encode = (value) =>
+  Buffer.from(Buffer.isBuffer(value) ? value : JSON.stringify(value)).toString('base64url');
 
 /** JSON with its members sorted. */
 export function sorted(value) {
-  const sort = (_, each) => (each?.constructor === Object ? Object.fromEntries(Object.entries(each).sort()) : each);
+  const sort = (_, each) =>
+    each?.constructor.name === 'Object' ? Object.fromEntries(Object.entries(each).sort()) : each;
   return JSON.stringify(value, sort);
 }
 

@@ -25,6 +25,7 @@ export const workloadRows = [
   ...table('WIT', workloadCall, [
     ['nothing wrong', 'allowed'],
     ['its type spelt in full', 'allowed', { wit: { header: { typ: 'application/WIT+JWT' } } }],
+    ['a rare character in its header', 'allowed', { wit: { header: { kid: '\uFFFD' } } }],
     ['missing', 'wit_missing', { headers: { 'workload-identity-token': undefined } }],
     ['no JWT', 'wit_malformed', { wit: 'a.b.c' }],
     ['a list of claims', 'wit_malformed: not a signed JWT', { wit: withPayload(() => encode([])) }],
@@ -34,7 +35,11 @@ export const workloadRows = [
     ['no end', 'wit_malformed', { wit: { exp: undefined } }],
     ['a private key', 'wit_malformed: private', { wit: { jwk: { ...workload.jwk, alg: 'ES256', d: 'd' } } }],
     ['no key', 'wit_malformed: not a valid public key', { wit: { jwk: { alg: 'ES256' } } }],
-    ['a key on another curve', 'wit_malformed: P-256', { wit: { jwk: { ...newKey('ES384', 'ec', { namedCurve: 'P-384' }).jwk, alg: 'ES256' } } }],
+    [
+      'a key on another curve',
+      'wit_malformed: P-256',
+      { wit: { jwk: { ...newKey('ES384', 'ec', { namedCurve: 'P-384' }).jwk, alg: 'ES256' } } },
+    ],
     ["an algorithm that is not its key's", 'wit_malformed', { wit: { jwk: { ...workload.jwk, alg: 'EdDSA' } } }],
     ['another type', 'wit_wrong_type', { wit: { header: { typ: 'JWT' } } }],
     ['another trust domain', 'wit_untrusted_issuer', { wit: { sub: 'wimse://other.example/workload/1' } }],
@@ -44,6 +49,7 @@ export const workloadRows = [
     ['its signature spelt another way', 'wit_bad_signature', { wit: { spoil: respelt } }],
     ['its signature padded', 'wit_bad_signature', { wit: { spoil: (token) => `${token}==` } }],
     ['its signature cut short', 'wit_bad_signature', { wit: { spoil: (token) => token.slice(0, -2) } }],
+    ['its signature drawn out', 'wit_bad_signature', { wit: { spoil: (token) => `${token}AA` } }],
     ['expired', 'wit_expired', { wit: { exp: NOW } }],
     ['issued in the future', 'wit_not_yet_valid', { wit: { iat: NOW + 31 } }],
     ['valid from later', 'wit_not_yet_valid', { wit: { nbf: NOW + 31 } }],
@@ -53,6 +59,15 @@ export const workloadRows = [
   story('WIT: signed with a secret that its issuer has published', {}, async (world) => {
     world.idpKeys.keys = [secret.privateKey];
     await world.expect('wit_bad_signature', workloadCall({ wit: { key: secret } }));
+  }),
+
+  story('WIT: a bad signature is tried once under each key', {}, async (world) => {
+    const { publicKey } = newKey();
+    let tries = 0;
+    Object.defineProperty(publicKey, 'asymmetricKeyDetails', { get: () => (tries++, { namedCurve: 'prime256v1' }) });
+    world.idpKeys.keys = [publicKey];
+    await world.expect('wit_bad_signature', workloadCall());
+    assert.equal(tries, 1);
   }),
 
   ...[

@@ -2,11 +2,12 @@
 // The real verifier with policies from the real compiler, on a clock that stands still. The authorization server is a
 // stand-in in this process, so that it can say what the real one never would.
 import assert from 'node:assert/strict';
+import { EventEmitter, once } from 'node:events';
 import { performance } from 'node:perf_hooks';
-import { setImmediate as turn } from 'node:timers/promises';
 import { URL } from 'node:url';
 import { z } from 'zod';
 import { PolicyCompiler } from '#policy/compiler';
+import { Instances } from '#policy/instance';
 import { argumentsOf } from '#verifier/arguments';
 import { forgetfulMemoryStore } from '#verifier/memory-store';
 import { describeOperation } from '#verifier/operation';
@@ -16,20 +17,26 @@ import { AGENT, GRANT, KEYS, NOW, PARENT, SERVER, SHOP } from './calls.mjs';
 import { jwt } from './tokens.mjs';
 
 const compiler = await PolicyCompiler.create();
-const rego = (book) => `package p\nimport rego.v1\nallow if input.context.item == "${book}"\nallow if input.context.item == "pen"`;
+const rego = (book) =>
+  `package p\nimport rego.v1\nallow if input.context.item == "${book}"\nallow if input.context.colour == "red"`;
 export const POLICIES = {
   books: await compiler.compileProposal(rego('book')),
   lamps: await compiler.compileProposal(rego('lamp')),
   withoutRules: await compiler.compileOperatorPolicy(rego('book')),
 };
 
+const INSTANCES = new Instances();
 const OFFER = {
   scopes: [
     { name: 'look', operations: ['search'] },
     { name: 'buy', operations: ['order'] },
   ],
 };
-const ORDER = { name: 'order', arguments: z.looseObject({ item: z.string() }), cost: () => ({ amount: 10, currency: 'USD' }) };
+const ORDER = {
+  name: 'order',
+  arguments: z.looseObject({ item: z.string() }),
+  cost: () => ({ amount: 10, currency: 'USD' }),
+};
 
 function termsOf(sub, { moduleHash, data, bounded } = POLICIES.books) {
   return { sub, policy_hash: 'approved', module_hash: moduleHash, data, bounded };
@@ -60,8 +67,8 @@ class World {
   idpKeys = published(KEYS.idp);
   serverKeys = published(KEYS.server);
   records = [];
-  /** The requests that the authorization server has had. */
-  asked = [];
+  /** Has an event for each request to the feed, with the function that answers it. */
+  polls = new EventEmitter();
 
   /** `bundle` is null if the server has none, and `module` and `status` replace its answers. */
   constructor(given) {
@@ -81,32 +88,32 @@ class World {
       allowUnboundProofs,
       offer: OFFER,
     });
+    // Loading a module takes longer than all the rest of a row.
+    this.verifier.evaluator.inline = INSTANCES;
     this.verifier.feed.start();
+    [this.release] = await once(this.polls, 'poll');
     await this.announce(news);
   }
 
   answer = async (url, { signal }) => {
-    const { pathname: path, search } = new URL(url);
-    this.asked.push(path + search);
+    const path = new URL(url).pathname;
     const { bundle, module, status } = this.given;
     if (path.endsWith('/feed')) {
       const held = (resolve, reject) => {
-        this.release = resolve;
+        this.polls.emit('poll', resolve);
         signal.onabort = reject;
       };
       return Response.json({ cursor: 'next', changes: await new Promise(held) });
     }
-    if (path.includes('/grant-bundles/')) return new Response(bundleOf(bundle ?? {}), { status: bundle === null ? 404 : status });
+    if (path.includes('/grant-bundles/'))
+      return new Response(bundleOf(bundle ?? {}), { status: bundle === null ? 404 : status });
     return new Response((module ?? Object.values(POLICIES).find(({ moduleHash }) => path.endsWith(moduleHash))).wasm);
   };
 
   /** Answers the feed, and waits for the verifier to ask again. */
   async announce({ revoked = [], ...changes } = {}) {
-    while (!this.release) await turn();
-    const { release } = this;
-    this.release = undefined;
-    release({ revocations: revoked.map((id) => ({ id, expires_at: NOW + 900 })), policies: [], ...changes });
-    while (!this.release) await turn();
+    this.release({ revocations: revoked.map((id) => ({ id, expires_at: NOW + 900 })), policies: [], ...changes });
+    [this.release] = await once(this.polls, 'poll');
   }
 
   /** Twice, since an answer counts as of when it was asked for. */
@@ -118,7 +125,8 @@ class World {
 
   /** An `operation` of null stands for a message that only lists. */
   verify(call, operation = this.given.operation) {
-    const describe = async () => (operation === null ? undefined : describeOperation({ ...ORDER, ...operation }, argumentsOf(call)));
+    const describe = async () =>
+      operation === null ? undefined : describeOperation({ ...ORDER, ...operation }, argumentsOf(call));
     return this.verifier.verify(call, describe);
   }
 

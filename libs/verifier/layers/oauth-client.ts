@@ -20,8 +20,8 @@ export interface ClientCredentials {
 /** Nothing if any part of the call is a workload's. So an AOAT always meets layer 1, and never counts without its proof. */
 export function clientCredentials(call: Pick<IncomingCall, 'headers'>): ClientCredentials | undefined {
   if (headerOf(call, WIT_HEADER) !== undefined || hasProof(call)) return undefined;
-  const [, scheme, token] = /^(Bearer|DPoP) +(.+)$/i.exec(headerOf(call, 'authorization') ?? '') ?? [];
-  if (!scheme || !token || typeOf(token) === AOAT_TYPE) return undefined;
+  const [, scheme = '', token] = /^(Bearer|DPoP) +(.+)$/i.exec(headerOf(call, 'authorization') ?? '') ?? [];
+  if (!token || typeOf(token) === AOAT_TYPE) return undefined;
   return { scheme: scheme.toLowerCase() as ClientCredentials['scheme'], token };
 }
 
