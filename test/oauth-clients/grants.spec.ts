@@ -261,6 +261,27 @@ describe('an ordinary client cannot', () => {
   });
 });
 
+test('a site that nobody vouches for gets the browser only once the person has answered', async () => {
+  const redirect_uri = 'https://site.example/callback';
+  const { client_id: registered } = (await app.register({ redirect_uris: [redirect_uri] })).body;
+  const described = `${listed}/site.json`;
+  documents.set(described, { client_id: described, redirect_uris: [redirect_uri] });
+  const faults = [{ prompt: 'none' }, { response_type: 'token' }, { resource: listed }, { request: 'none' }];
+  for (const client_id of [registered, described]) {
+    for (const fault of [
+      ...faults,
+      { prompt: 'none', response_mode: 'form_post' },
+      { redirect_uri: undefined, prompt: 'none' },
+    ]) {
+      const page = await app.browser.request(await app.authorizationUrl({ client_id, redirect_uri, ...fault }));
+      expect([page.status, page.next, page.html.includes(redirect_uri)]).toEqual([400, null, false]);
+    }
+    const page = await app.authorize({ client_id, redirect_uri });
+    const { next } = await app.browser.submit(page, { action: 'deny' }, { stopAt: page.stopAt });
+    expect(next.href).toContain(`${redirect_uri}?error=access_denied`);
+  }
+});
+
 test('open registration is limited by address, and makes room by dropping clients that nobody approved', async () => {
   const from = (address) => app.register({}, { 'x-forwarded-for': address });
   const flood = await Promise.all(Array.from({ length: 9 }, () => from('192.0.2.1')));

@@ -37,6 +37,7 @@ beforeAll(async () => {
   const { clients } = demoSettings().roles['agent-user-idp'].config['oauth2-server']['auto-register-clients'];
   const client = (id) => ({ 'client-id': id, 'client-secret': `${id}-secret` });
   platform = await serveDemoWith((urls) => ({
+    'roles.branch': { type: 'resource-server', enabled: false, issuer: `${urls.shop}/branch` },
     'roles.agent.enabled': false,
     'roles.resource-server.enabled': false,
     'roles.agent-user-idp.config.oauth2-server.auto-register-clients.clients': [
@@ -52,7 +53,12 @@ beforeAll(async () => {
       'consent-only': client('quiet'),
       subject: 'email',
       strength: ['user-idp', 'staff'],
-      resources: { 'resource-server': { operations: { look: { method: 'consent-only' }, pay: { method: 'staff' } } } },
+      resources: {
+        'resource-server': {
+          operations: { look: { method: 'consent-only' }, pay: { method: 'staff' }, withdrawn: {} },
+        },
+        branch: { operations: { pya: { method: 'staff' } } },
+      },
     },
   }));
   verifier = await createVerifier({
@@ -65,6 +71,9 @@ beforeAll(async () => {
   });
   const handle = ({ user }, _request, response) => response.end(user.id);
   const routes = Object.fromEntries(operations.map((each) => [`/${each.name}`, verifier.protect(each, handle)]));
+  // A second resource with the same catalogue.
+  routes['/branch/peer/v1/catalogue'] = (request, response) =>
+    verifier.publish(Object.assign(request, { url: '/peer/v1/catalogue' }), response);
   server = createServer((request, response) => (routes[request.url] ?? verifier.publish)(request, response));
   await once(server.listen(platform.base + 6, '127.0.0.1'), 'listening');
   await eventually(() => verifier.ready);
@@ -204,6 +213,19 @@ describe('a stronger demand', () => {
     expect((await alice.call(grant, '/list')).status).toBe(200);
     expect((await alice.call(grant, '/sign')).body.code).toBe('authentication_too_weak');
   });
+});
+
+test('a misspelt operation stops proposals for its resource, and one that is like no other is only logged', async () => {
+  const alice = await person();
+  const refused = await alice
+    .propose({ ...allowing('pay'), claims: { resource: `${platform.shop}/branch` } })
+    .catch((error) => error);
+  expect([refused.cause.status, await refused.cause.text()]).toEqual([
+    503,
+    expect.stringContaining('did you mean pay?'),
+  ]);
+  await alice.propose(allowing('pay'));
+  await eventually(() => /names \W+withdrawn/.test(platform.process.stdout + platform.process.stderr));
 });
 
 test('a method that does not exist is refused', async () => {

@@ -1,6 +1,9 @@
+import { stringify } from 'yaml';
+import { checkConfig } from '#config/check';
 import { configFrom } from '#config/load';
 import { demandFor, shortfall } from '#capabilities/operation-authorization/consent/demands';
 import { Identities } from '#capabilities/operation-authorization/consent/identities';
+import { scratchFile } from '../support/oaa';
 import { demoSettings, set } from '../support/platform';
 
 const PROVIDER = { issuer: 'http://127.0.0.1:9/idp', 'client-id': 'id', 'client-secret': 'secret' };
@@ -94,6 +97,26 @@ test.each([
 });
 
 const endpoint = (tenant) => ({ url: `http://127.0.0.1:9/login?tenant=${tenant}`, fields: { id: 'id' } });
+const STRICT = {
+  'resource-server': { authentication: 'second-factor', operations: { look: { method: 'consent-only' } } },
+};
+
+test.each([{ authentication: 'second-factor' }, { fields: { 'second-factor': 'otp' } }])(
+  'a login endpoint with %j can meet a demand for a second factor',
+  (own) => {
+    expect(() =>
+      serverWith({ ...SIGN_IN, endpoints: { own: { ...endpoint(1), ...own } }, default: 'own', resources: STRICT }),
+    ).not.toThrow();
+  },
+);
+
+test.each([true, false])('a second factor is demanded of a user IdP whose offer of one is %s', (enabled) => {
+  const settings = demoSettings();
+  set(settings, 'roles.authorization-server.config.sign-in', { ...SIGN_IN, resources: STRICT });
+  set(settings, 'roles.as-user-idp.config.user-authentication.second-factors.enabled', enabled);
+  const { problems, warnings } = checkConfig(scratchFile('oaa.yml', stringify({ 'open-agent-auth': settings })), {});
+  expect([problems, warnings.join().includes('second-factors is off at "as-user-idp"')]).toEqual([[], !enabled]);
+});
 
 test.each([
   [{ endpoints: { one: endpoint(1), two: endpoint(2) } }, 'two are at http://127.0.0.1:9/login; give each an issuer'],
@@ -103,6 +126,10 @@ test.each([
       resources: { 'resource-server': { method: 'github', operations: { pay: { 'max-sign-in-age': 60 } } } },
     },
     'max-sign-in-age can never be met by github',
+  ],
+  [
+    { endpoints: { own: endpoint(1) }, default: 'own', resources: STRICT },
+    'second-factor can never be met by own; set its fields.second-factor',
   ],
   [{ default: 'staf' }, 'there is no method "staf"; did you mean staff?'],
   [{ strength: ['partners', 'staff'] }, 'list them under sign-in.strength'],

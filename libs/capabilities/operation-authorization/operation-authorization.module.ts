@@ -11,6 +11,7 @@ import { Branding } from './consent/branding.js';
 import { ConsentInteraction } from './consent/consent-interaction.js';
 import { ConsentController } from './consent/consent.controller.js';
 import { Consent } from './consent/consent.js';
+import { DemandedNames } from './consent/demanded-names.js';
 import { Identities } from './consent/identities.js';
 import { RequestView } from './consent/request-view.js';
 import { StepUp } from './consent/step-up.js';
@@ -30,6 +31,7 @@ import { Grants } from './grants/grants.js';
 import { PresentedTokens } from './grants/presented-tokens.js';
 import { TokenEndpoints } from './grants/token-endpoints.js';
 import { ClientTokens } from './oauth-clients/client-tokens.js';
+import { ErrorRedirects } from './oauth-clients/error-redirects.js';
 import { MetadataDocuments } from './oauth-clients/metadata-documents.js';
 import { Offers } from './oauth-clients/offers.js';
 import { OpenRegistration } from './oauth-clients/open-registration.js';
@@ -62,8 +64,8 @@ export class OperationAuthorizationModule {
       ],
       providers: [
         ...[Registration, WorkloadClients, PushedRequests, Proposals, Prompts],
-        ...[OpenRegistration, MetadataDocuments, Offers, ScopeRequests, ClientTokens],
-        ...[ConsentInteraction, Consent, Identities, Accounts, RequestView, StepUp, Branding],
+        ...[OpenRegistration, MetadataDocuments, Offers, ScopeRequests, ClientTokens, ErrorRedirects],
+        ...[ConsentInteraction, Consent, Identities, Accounts, RequestView, StepUp, DemandedNames, Branding],
         ...[Backchannel, WaitingRequests, Webhook],
         Delegation,
         ...[GrantCalls, GrantView],

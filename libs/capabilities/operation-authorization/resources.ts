@@ -6,6 +6,7 @@ import { urlAt } from '#outbound/oauth-server';
 import { type Catalogue, catalogue, type KnownOperation } from '#protocol/catalogue';
 import { PEER_PATHS } from '#protocol/peer';
 import { Problem } from '#protocol/problem';
+import { DemandedNames } from './consent/demanded-names.js';
 
 /** Without what a URL parser would undo: the host's case and a default port. It ends in one `/`. */
 function normal(url: string): string | undefined {
@@ -40,7 +41,10 @@ export class Resources {
     },
   });
 
-  constructor(private readonly peers: Peers) {}
+  constructor(
+    private readonly peers: Peers,
+    private readonly demanded: DemandedNames,
+  ) {}
 
   all(): readonly Peer[] {
     return this.peers.all('resource-server');
@@ -70,8 +74,15 @@ export class Resources {
     return this.catalogues.fetch(resource).catch(() => undefined);
   }
 
+  /** For a request that may lead to a grant. */
+  async checkedCatalogueOf(resource: Peer): Promise<Catalogue | undefined> {
+    const found = await this.catalogueOf(resource);
+    if (found) this.demanded.check(resource, found.operations);
+    return found;
+  }
+
   /** Empty while the catalogue cannot be had: a policy can be put into words without it, if less well. */
   async operationsOf(resource: Peer): Promise<KnownOperation[]> {
-    return (await this.catalogueOf(resource))?.operations ?? [];
+    return (await this.checkedCatalogueOf(resource))?.operations ?? [];
   }
 }

@@ -7,7 +7,7 @@ import type { Capabilities } from '../schema/capabilities.js';
 import { hasOtherMethods } from '../schema/capabilities/sign-in.js';
 import type { RoleSettings, Settings } from '../schema/settings.js';
 import { type Path, ROOT } from '../shape.js';
-import { checkSignIn } from './sign-in.js';
+import { checkSecondFactors, checkSignIn } from './sign-in.js';
 
 const MANAGEMENT = 'management routes always need an operator';
 
@@ -63,11 +63,10 @@ export function checkRoles(roles: readonly Role[], findings: Findings): void {
     const at = (path: Path): Path => placeIn(role.name, ['signIn', ...path], findings);
     // A method with a fault of its own has been left out, and would be reported again as unknown.
     if (findings.isFaulty(at([]))) continue;
-    checkSignIn(
-      role,
-      (path, message) => findings.conflict(at(path), message),
-      (path, message) => findings.warning(at(path), message),
-    );
+    const report = (path: Path, message: string): void => findings.conflict(at(path), message);
+    const warn = (path: Path, message: string): void => findings.warning(at(path), message);
+    checkSignIn(role, report, warn);
+    checkSecondFactors(role, roles, report, warn);
   }
 }
 

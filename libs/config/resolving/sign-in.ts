@@ -1,7 +1,7 @@
 import { nearest } from '../binding/suggestions.js';
 import { CONSENT_ONLY, USER_IDP } from '../conventions.js';
 import type { Role } from '../role.js';
-import { chosenMethods, definedMethods } from '../schema/capabilities/sign-in.js';
+import { chosenMethods, definedMethods, type SignInSettings } from '../schema/capabilities/sign-in.js';
 import type { Path } from '../shape.js';
 
 type Report = (path: Path, message: string) => void;
@@ -53,4 +53,40 @@ export function checkSignIn({ capabilities: { signIn }, peers }: Role, report: R
         );
     }
   }
+}
+
+/** @param roles those that run in this process, of which alone the settings are known */
+export function checkSecondFactors(role: Role, roles: readonly Role[], report: Report, warn: Report): void {
+  const { signIn } = role.capabilities;
+  const userIdp = role.peers.find(({ type }) => type === 'as-user-idp');
+  const ofUsers = role.capabilityNames.includes('user-authentication')
+    ? role
+    : roles.find(({ issuer }) => issuer === userIdp?.issuer);
+  for (const [name, resource] of Object.entries(signIn.resources)) {
+    const methods = [resource, ...Object.values(resource.operations)]
+      .filter(({ authentication = resource.authentication }) => authentication === 'second-factor')
+      .map(({ method }) => [method, resource.method, signIn.default].find((each) => each && each !== CONSENT_ONLY));
+    for (const method of new Set(methods.map((each) => each ?? USER_IDP))) {
+      const lacking = secondFactorSetting(signIn, method);
+      if (lacking)
+        report(
+          ['resources', name],
+          `second-factor can never be met by ${method}; set its ${lacking} or authentication`,
+        );
+      if (method === USER_IDP && ofUsers?.capabilities.userAuthentication.secondFactors.enabled === false)
+        warn(
+          ['resources', name],
+          `demands a second factor, but second-factors is off at "${ofUsers.name}", so only people who have one already can approve`,
+        );
+    }
+  }
+}
+
+/** The setting without which this method never tells of a second factor, if it is not set. */
+function secondFactorSetting({ oauth2, endpoints, saml }: SignInSettings, method: string): string | undefined {
+  const byField = new Map(Object.entries({ ...oauth2, ...endpoints })).get(method);
+  const byClass = new Map(Object.entries(saml)).get(method);
+  if ((byField ?? byClass)?.authentication === 'second-factor') return undefined;
+  if (byField && byField.fields.secondFactor === undefined) return 'fields.second-factor';
+  return byClass?.secondFactorClasses.length === 0 ? 'second-factor-classes' : undefined;
 }

@@ -32,7 +32,7 @@ export class Offers {
 
   /** A scope that the resource does not know counts as not asked for. */
   async read(resource: Peer, client: Client, scope: unknown): Promise<Asked> {
-    const found = await this.resources.catalogueOf(resource);
+    const found = await this.resources.checkedCatalogueOf(resource);
     if (!found) throw unavailable(`${resource.issuer} does not answer, so what it offers is not known`);
     const { operations: catalogue, oauth_clients: offer } = found;
     if (!offer)
