@@ -41,11 +41,16 @@ export function productionFaults(role: Role): string[] {
   }
   const [first, ...others] = exposed;
   const shown = settings.find(([path, value]) => path.endsWith('.show-demo-users') && value === true);
+  // RFC 9700 §2.6: a code must not cross a network in the clear.
+  const inClear = settings.find(
+    ([path, uri]) => /\.redirect-uris\[\d+]$/.test(path) && /^http:/i.test(String(uri)) && !isLoopback(String(uri)),
+  );
   return [
     first && `${first} holds a demo secret, which is public${others.length > 0 ? ` (and ${others.length} more)` : ''}`,
     shown && `${shown[0]} must be false`,
     infrastructures.keyManagement.masterKey === undefined && 'infrastructures.key-management.master-key must be set',
     issuer.startsWith('http:') && !security.allowHttp && 'its issuer must be https, unless security.allow-http is true',
+    inClear && !security.allowHttp && `${inClear[0]} must be https or loopback, unless security.allow-http is true`,
   ].filter((fault) => typeof fault === 'string');
 }
 

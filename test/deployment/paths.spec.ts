@@ -127,6 +127,11 @@ test('a person goes from the chat through consent to an order, and every link on
   seen.push(await browser.visit(`${urls.server}/account`));
   expect((await submit({}, 'revoke')).url.href).toBe(`${urls.server}/account?done=revoke`);
 
+  const sessions = (await browser.cookies.getCookies(origin)).filter(({ key }) => /_(sso|session)$/.test(key));
+  expect(new Set(sessions.map(({ key }) => key.replace(/oaa_.{6}_/, '')))).toEqual(
+    new Set(['__Host-sso', '__Host-session']),
+  );
+
   const links = seen.flatMap(({ html, url }) =>
     [...html.matchAll(/(?:href|src)="([^"]+)"/g)].map(([, to]) => new URL(to, url).href),
   );

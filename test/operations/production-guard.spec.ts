@@ -12,10 +12,15 @@ const withUser = (password) => ({
   ...PUBLIC,
   config: { 'user-authentication': { 'user-registry': { 'preset-users': [{ username: 'ann', password }] } } },
 });
+const redirectingTo = (uri) => {
+  const clients = [{ 'client-id': 'app', 'client-secret': 'its own', 'redirect-uris': [uri] }];
+  return { ...PUBLIC, config: { 'oauth2-server': { 'auto-register-clients': { clients } } } };
+};
 const guard = (role, settings) => () => guardProduction(idpConfig(role, settings).roles);
 
 test.each([
   ['a sound role', withUser('a password of her own'), KEYED],
+  ['a redirect to loopback', redirectingTo('http://127.0.0.1/callback'), KEYED],
   ['http that is allowed', { issuer: 'http://idp.example.com' }, { ...KEYED, security: { 'allow-http': true } }],
   ...['localhost', 'idp.localhost', '127.0.0.1', '[::1]'].map((host) => [
     `a demo at ${host}`,
@@ -32,6 +37,7 @@ test.each([
   ['no master key', PUBLIC, {}, 'infrastructures.key-management.master-key must be set'],
   ['http', { issuer: 'http://idp.example.com' }, KEYED, 'security.allow-http'],
   ['a host that only begins like loopback', { issuer: 'http://localhost.example.com' }, KEYED, 'security.allow-http'],
+  ['a redirect over http', redirectingTo('http://app.example/callback'), KEYED, 'redirect-uris[0] must be https'],
   ['a demo password', withUser('user123'), KEYED, 'user-registry.preset-users[0].password holds a demo secret'],
   [
     'a demo client secret',

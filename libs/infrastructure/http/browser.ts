@@ -26,17 +26,22 @@ export class Browser {
     this.secure = role.issuer.startsWith('https:');
   }
 
-  /** Browsers do not keep cookies apart by port, so roles on one host need names of their own. */
+  /** The prefix keeps a sibling domain from planting the cookie. It is only for one whose path is `/`. */
   cookieName(purpose: string): string {
+    return (this.secure ? '__Host-' : '') + this.pathCookieName(purpose);
+  }
+
+  /** Browsers do not keep cookies apart by port, so roles on one host need names of their own. */
+  pathCookieName(purpose: string): string {
     return `oaa_${hash(this.role.issuer).slice(0, 6)}_${purpose}`;
   }
 
   cookie(request: Pick<Request, 'headers'>, purpose: string): string | undefined {
-    return parseCookies(request.headers.cookie ?? '')[this.hostCookie(purpose)];
+    return parseCookies(request.headers.cookie ?? '')[this.cookieName(purpose)];
   }
 
   setCookie(response: Response, purpose: string, value: string, expires?: Date): void {
-    response.cookie(this.hostCookie(purpose), value, { httpOnly: true, sameSite: 'lax', secure: this.secure, expires });
+    response.cookie(this.cookieName(purpose), value, { httpOnly: true, sameSite: 'lax', secure: this.secure, expires });
   }
 
   /** @param to a whole URL, or a path under the issuer */
@@ -67,10 +72,5 @@ export class Browser {
         'This form did not come from this site, or cookies are blocked. Go back, reload the page and try again.';
       throw new Problem(403, 'csrf', detail);
     }
-  }
-
-  /** The prefix keeps a sibling domain from planting the cookie. */
-  private hostCookie(purpose: string): string {
-    return (this.secure ? '__Host-' : '') + this.cookieName(purpose);
   }
 }
