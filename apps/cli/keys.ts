@@ -1,7 +1,9 @@
 import 'reflect-metadata';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { AuditLog } from '#capabilities/audit/audit-log';
 import type { Config } from '#config/load';
+import type { Role } from '#config/role';
 import type { Infrastructures } from '#config/schema/infrastructures';
 import { StartupError } from '#config/startup-error';
 import { type OpenDatabase, openDatabase } from '#infrastructure/database/open-database';
@@ -9,6 +11,7 @@ import { type KeyPlan, keyPlansOf } from '#infrastructure/keys/key-plan';
 import { KeyRing } from '#infrastructure/keys/key-ring';
 import { MasterKey } from '#infrastructure/keys/master-key';
 import { createLog, type Log } from '#infrastructure/monitoring/log';
+import { HmacKey } from '#protocol/audit-record';
 import { PLATFORM_STORAGE } from '#roles/storage';
 import { print } from './running.js';
 
@@ -19,9 +22,14 @@ export async function rotateKeys(config: Config, options: { role?: string }): Pr
   const plans = plansToRotate(config, options.role);
   const log = createLog(config.monitoring);
   const needsDatabase = plans.some(({ provider }) => provider === 'database');
-  const database = needsDatabase ? await openKeyDatabase(config.infrastructures, log) : undefined;
+  const database = needsDatabase
+    ? await openKeyDatabase(config.infrastructures, log)
+    : await openForRecords(config.infrastructures, log);
   try {
-    const keys = database && { dataSource: database.dataSource, masterKey: MasterKey.load(config.infrastructures) };
+    const keys =
+      database && needsDatabase
+        ? { dataSource: database.dataSource, masterKey: MasterKey.load(config.infrastructures) }
+        : undefined;
     const rings = await Promise.all(plans.map((plan) => KeyRing.open(plan, keys, log)));
     // Every ring is read first, so that a wrong master key or a damaged file changes nothing.
     for (const ring of rings) await ring.requireKeys();
@@ -29,10 +37,34 @@ export async function rotateKeys(config: Config, options: { role?: string }): Pr
       const { publicJwk, activatesAt } = await ring.rotate();
       const { role, use } = ring.plan;
       print(`${role}: new ${use} key ${publicJwk.kid} (${publicJwk.alg}), in use from ${activatesAt.toISOString()}`);
+      const details = {
+        by: 'command',
+        kid: publicJwk.kid,
+        alg: publicJwk.alg,
+        use,
+        activatesAt: activatesAt.toISOString(),
+      };
+      const owner = config.roles.find(({ name }) => name === role);
+      if (database && owner)
+        await auditLogOf(owner, database).record({ type: 'key.rotated', outcome: 'success', details });
     }
+    if (!database) print('This is not in the audit trail, since no database URL is set.');
   } finally {
     await database?.close();
   }
+}
+
+/** Keys in files are rotated while servers run, and a running server holds the embedded database. */
+async function openForRecords(infrastructures: Infrastructures, log: Log): Promise<OpenDatabase | undefined> {
+  return infrastructures.database.url === undefined ? undefined : openDatabase(infrastructures, PLATFORM_STORAGE, log);
+}
+
+function auditLogOf(role: Role, { dataSource }: OpenDatabase): AuditLog {
+  const { hmacKey, anonymousRefusalsPerMinute } = role.capabilities.audit;
+  return new AuditLog(role, dataSource, {
+    anonymousRefusalsPerMinute,
+    hmacKey: hmacKey === undefined ? undefined : new HmacKey(hmacKey),
+  });
 }
 
 function plansToRotate({ roles }: Config, only: string | undefined): KeyPlan[] {

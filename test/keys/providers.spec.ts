@@ -28,7 +28,11 @@ const start = (role, log = recordingLog()) =>
   RoleKeys.load(role, database.dataSource, MasterKey.load(infrastructures), log);
 const kids = (keys) => keys.jwks.keys.map(({ kid }) => kid);
 const inFolder = (path, keys = {}) => ({ providers: { local: { type: 'file', path } }, keys });
-const later = (seconds, now = Date.now()) => jest.spyOn(Date, 'now').mockReturnValue(now + seconds * 1000);
+function later(seconds, now = Date.now()) {
+  const then = now + seconds * 1000;
+  jest.spyOn(Date, 'now').mockReturnValue(then);
+  jest.spyOn(performance, 'now').mockReturnValue(then - performance.timeOrigin);
+}
 const verifies = async (keys, token) => {
   const [key] = await keys.own(decodeProtectedHeader(token));
   return Boolean(key && (await compactVerify(token, key)));
@@ -108,9 +112,9 @@ describe.each(['database', 'file'])('the %s provider', (type) => {
     const replicas = await Promise.all([1, 2, 3].map(() => start(role)));
     expect(new Set(replicas.map(({ signingJwk }) => signingJwk.d)).size).toBe(1);
     const [first] = kids(replicas[0]);
-    const clock = later(1001);
+    later(1001);
     await Promise.all(replicas.map((replica) => replica.check()));
-    clock.mockRestore();
+    jest.restoreAllMocks();
     const after = kids(await start(role));
     expect(after).toHaveLength(2);
     for (const replica of replicas) expect(kids(replica).sort()).toEqual([first, after[1]].sort());
@@ -160,6 +164,10 @@ describe.each(['database', 'file'])('the %s provider', (type) => {
     const printed = jest.spyOn(process.stdout, 'write').mockReturnValue(true);
     await rotateKeys(config, { role: 'authorization-server' });
     expect(printed.mock.calls.join('')).toContain('authorization-server: new encryption key jwe.2 (ECDH-ES)');
+    const [records] = await database.dataSource.query('DELETE FROM oaa_audit_records RETURNING body');
+    expect(records.map(({ body }) => JSON.parse(body))).toMatchObject(
+      ['signing', 'encryption'].map((use) => ({ type: 'key.rotated', details: { by: 'command', use } })),
+    );
     await keys.check();
     expect(offered().kid).toBe('jwe');
     later(311);
