@@ -12,10 +12,13 @@ const secret = { alg: 'HS256', privateKey: createSecretKey(Buffer.alloc(32)) };
 /** The last character of a 64-byte signature has four spare bits. */
 export const respelt = (token) => token.slice(0, -1) + String.fromCharCode(token.charCodeAt(token.length - 1) + 1);
 
-/** A WIT that its issuer signed after its payload was rewritten. */
+/** Has its issuer sign a WIT again after its payload is rewritten. */
 function withPayload(rewrite) {
-  const [header, payload] = witOf().split('.');
-  return signed(idp, `${header}.${rewrite(Buffer.from(payload, 'base64url').toString())}`);
+  const spoil = (token) => {
+    const [header, payload] = token.split('.');
+    return signed(idp, `${header}.${rewrite(Buffer.from(payload, 'base64url').toString())}`);
+  };
+  return { spoil };
 }
 
 const inTriples = (text) => Buffer.from(text.padEnd(Math.ceil(text.length / 3) * 3));

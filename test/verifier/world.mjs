@@ -124,7 +124,7 @@ class World {
   }
 
   /** An `operation` of null stands for a message that only lists. */
-  verify(call, operation = this.given.operation) {
+  verify(call, operation) {
     const describe = async () =>
       operation === null ? undefined : describeOperation({ ...ORDER, ...operation }, argumentsOf(call));
     return this.verifier.verify(call, describe);
@@ -140,8 +140,7 @@ class World {
   }
 }
 
-export async function inWorld(given, use) {
-  const world = new World(given);
+async function onClockOf(world, use) {
   const RealDate = Date;
   globalThis.Date = class extends RealDate {
     static now = () => world.now * 1000;
@@ -150,22 +149,33 @@ export async function inWorld(given, use) {
       super(time);
     }
   };
-  try {
-    await world.start();
-    await use(world);
-  } finally {
-    globalThis.Date = RealDate;
+  await use().finally(() => (globalThis.Date = RealDate));
+}
+
+async function inWorld(given, use) {
+  const world = new World(given);
+  await onClockOf(world, () => world.start().then(() => use(world))).finally(async () => {
     await world.verifier.close();
     await world.memory.close();
-  }
+  });
+}
+
+/** Making a verifier's caches takes longer than a row, so rows that change only the call share one. It holds nothing open. */
+const usual = new World({});
+const OF_THE_CALL =
+  /^(wit|wpt|aoat|token|dpop|scheme|request|sent|headers|omit|cover|parameters|key|digest|spoil|operation)$/;
+
+function inUsualWorld(use) {
+  return onClockOf(usual, () => (usual.verifier ? usual.wait(0) : usual.start()).then(() => use(usual)));
 }
 
 /** Rows of `[what is wrong, expected, change]`, where `change` holds both what `makeCall` and what the world take. */
 export function table(subject, makeCall, rows) {
-  return rows.map(([name, expected, change = {}]) => ({
-    name: `${subject}: ${name}`,
-    run: () => inWorld(change, (world) => world.expect(expected, makeCall(change))),
-  }));
+  return rows.map(([name, expected, change = {}]) => {
+    const use = (world) => world.expect(expected, makeCall(change), change.operation);
+    const isUsual = Object.keys(change).every((key) => OF_THE_CALL.test(key));
+    return { name: `${subject}: ${name}`, run: () => (isUsual ? inUsualWorld(use) : inWorld(change, use)) };
+  });
 }
 
 /** A row of several steps. */
