@@ -22,6 +22,7 @@ export const policyRows = [
     ['a list', 'invalid_arguments', body('[]')],
     ['in both the query and the body', 'invalid_arguments', body('{"item":"book"}')],
     ['a member twice', 'invalid_arguments', body('{"quantity":1,"quantity":9}')],
+    ['long but flat', 'allowed', body(JSON.stringify({ a: Array(100).fill(1) }))],
     ['nested too deep', 'invalid_arguments', body(`{"a":${'['.repeat(64)}${']'.repeat(64)}}`)],
     ['a number that would be rounded', 'invalid_arguments', body('{"id":9007199254740993}')],
     ['a number beyond all range', 'invalid_arguments', body('{"id":1e99999999999999999}')],

@@ -7,6 +7,7 @@ import { encode, newKey, signed } from './tokens.mjs';
 import { story, table } from './world.mjs';
 
 const { idp, stranger, workload } = KEYS;
+const DEEP = JSON.parse('['.repeat(64) + ']'.repeat(64));
 const secret = { alg: 'HS256', privateKey: createSecretKey(Buffer.alloc(32)) };
 
 /** The last character of a 64-byte signature has four spare bits. */
@@ -34,6 +35,10 @@ export const workloadRows = [
     ['a list of claims', 'wit_malformed: not a signed JWT', { wit: withPayload(() => encode([])) }],
     ['no base64', 'wit_malformed', { wit: withPayload((text) => `${encode(inTriples(text))}A`) }],
     ['no UTF-8', 'wit_malformed', { wit: withPayload(notUtf8) }],
+    ['a claim that is null', 'allowed', { wit: { extra: null } }],
+    ['too long', 'wit_malformed: longer', { wit: { extra: 'x'.repeat(50_000) } }],
+    ['claims nested too deep', 'wit_malformed: deeper', { wit: { extra: DEEP } }],
+    ['a header nested too deep', 'wit_malformed: deeper', { wit: { header: { extra: DEEP } } }],
     ['no subject', 'wit_malformed: sub', { wit: { sub: undefined } }],
     ['no end', 'wit_malformed', { wit: { exp: undefined } }],
     ['a private key', 'wit_malformed: private', { wit: { jwk: { ...workload.jwk, alg: 'ES256', d: 'd' } } }],

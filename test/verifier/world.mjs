@@ -103,7 +103,7 @@ class World {
         this.polls.emit('poll', resolve);
         signal.onabort = reject;
       };
-      return Response.json({ cursor: 'next', changes: await new Promise(held) });
+      return Response.json({ cursor: 'next', ...(await new Promise(held)) });
     }
     if (path.includes('/grant-bundles/'))
       return new Response(bundleOf(bundle ?? {}), { status: bundle === null ? 404 : status });
@@ -111,8 +111,9 @@ class World {
   };
 
   /** Answers the feed, and waits for the verifier to ask again. */
-  async announce({ revoked = [], ...changes } = {}) {
-    this.release({ revocations: revoked.map((id) => ({ id, expires_at: NOW + 900 })), policies: [], ...changes });
+  async announce({ revoked = [], time, ...changes } = {}) {
+    const revocations = revoked.map((id) => ({ id, expires_at: NOW + 900 }));
+    this.release({ time, changes: { revocations, policies: [], ...changes } });
     [this.release] = await once(this.polls, 'poll');
   }
 
