@@ -42,12 +42,12 @@ export interface VerifierOptions {
 /** Says what a call asks for; nothing for a message that only sets up or lists. It runs once layers 1 to 4 have passed. */
 export type Describe = () => Promise<Operation | undefined>;
 
-export type Standing = 'live' | 'expired' | 'revoked' | 'frozen';
+export type Standing = 'live' | 'expired' | 'revoked' | 'frozen' | 'unknown';
 
 /** A call that has passed, and whose decision is on record. */
 export interface Passed {
   readonly verified: VerifiedCall | VerifiedCaller;
-  /** How its token and grant stand by now. What cannot be known counts as revoked. */
+  /** How its token and grant stand by now. Only `live` lets it go on unhindered. */
   readonly standing: () => Standing;
 }
 
@@ -176,7 +176,7 @@ export class Verifier {
   }
 
   private standingOf(caller: VerifiedCaller, authority: Authority, delegators: readonly AgentName[]): Standing {
-    if (!this.feed.isCurrent) return 'revoked';
+    if (!this.feed.isCurrent) return 'unknown';
     const ids = [authority.grantId, caller.agent.workload, ...authority.ancestorIds];
     if (ids.some((id) => id && this.feed.isRevoked(id))) return 'revoked';
     if (this.feed.freezeOn([nameOf(caller), ...delegators])) return 'frozen';

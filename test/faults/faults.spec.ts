@@ -4,6 +4,7 @@ import { faultsOf } from './catalogue';
 import { deploy } from './deployment';
 import { Load } from './load';
 import { seeded } from './random';
+import { NEVER_ANSWERED } from './till';
 import { comesTrue, judge, report, undergo } from './trial';
 
 const IS_LONG = process.env.FAULTS === 'long';
@@ -45,6 +46,22 @@ afterAll(async () => {
   stopWatching?.();
   await world.close?.();
   if (load) report(load, `Faults, seed ${SEED}`);
+});
+
+test('a call that is under way when its gateway loses touch is not told that its grant has ended', async () => {
+  const [[gateway], [door]] = [world.gateways, world.doors];
+  const apart = new Load(await new OutsideClient(world.urls).signIn(), [door], random);
+  const answer = apart.order(await apart.grant(), { amount: NEVER_ANSWERED });
+  await comesTrue('the API has the order', () => world.till.handled.at(-1)?.amount === NEVER_ANSWERED);
+  world.till.handled.pop();
+  gateway.skew(-50);
+  const outcome = await answer;
+  gateway.skew(0);
+  await comesTrue(
+    'service is back',
+    async () => (await apart.order(apart.history.grants[0], { item: 'knife' })).status === 403,
+  );
+  expect(outcome).toMatchObject({ status: 503, outcome: 'interrupted' });
 });
 
 test.each(rounds.map((round, n) => [round.map(({ name }) => name).join(', and '), round, REVOKERS[n % 3]]))(

@@ -128,11 +128,10 @@ function isTrue(call, { debitsOf, lineOf, callsWith, handledWith, faultsDuring }
       );
     case 'aoat_revoked':
     case 'wit_revoked':
-      return wasAskedToEnd();
-    // A call that is under way is also ended once its grant's standing cannot be known.
     case 'grant_ended':
-      return wasAskedToEnd() || faultsDuring(call).length > 0;
+      return wasAskedToEnd();
     case 'unavailable':
+    case 'interrupted':
       return call.status === 503 && faultsDuring(call).some(({ isHarmless }) => !isHarmless);
     case 'no answer':
       return faultsDuring(call).some(({ kills }) => kills);

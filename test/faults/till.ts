@@ -3,6 +3,9 @@ import { createServer } from 'node:http';
 
 export const POLICY = 'package agent\nallow { input.context.item == "book" }\n';
 
+/** An order of this amount is taken, and then left waiting. */
+export const NEVER_ANSWERED = 1000;
+
 /** The API behind the gateway. It checks nothing, and notes every order that reaches it. */
 export async function openTill() {
   const handled = [];
@@ -11,7 +14,7 @@ export async function openTill() {
     request.on('data', (chunk) => (body += chunk));
     request.on('end', () => {
       handled.push({ ...JSON.parse(body), grant: request.headers['agent-auth-grant'] });
-      response.writeHead(201).end();
+      if (handled.at(-1).amount !== NEVER_ANSWERED) response.writeHead(201).end();
     });
   });
   // Longer than the gateway's, so that no order meets a connection that is being closed.

@@ -106,7 +106,7 @@ export const policyRows = [
 
   ...[
     ['live', 'nothing has happened', () => undefined],
-    ['revoked', 'the feed is stale', (world) => (world.now += 31)],
+    ['unknown', 'the feed is stale', (world) => (world.now += 31)],
     ...Object.entries({ grant: GRANT, workload: WORKLOAD, delegator: PARENT }).map(([what, id]) => [
       'revoked',
       `its ${what} is revoked`,

@@ -4,9 +4,11 @@ import { Role } from '#config/role';
 import { readBody } from '#infrastructure/http/body';
 import { setSecurityHeaders } from '#infrastructure/http/security-headers';
 import { Lifecycle } from '#infrastructure/lifecycle';
+import type { Problem } from '#protocol/problem';
 import { type IncomingCall, type Operation, splitTarget, type VerifiedCall, type VerifiedCaller } from '#verifier/call';
 import type { Standing } from '#verifier/verifier';
 import { CallChecks } from '../workload-identity/verifying/call-checks.js';
+import { grantEnded, interrupted } from './failures.js';
 import { identityHeaders } from './identity.js';
 import { type CallerRule, OtherCallers } from './other-callers.js';
 
@@ -25,7 +27,7 @@ export interface Passage {
   /** Only for when the upstream certainly did nothing. */
   refund(): Promise<void>;
   /** Calls `end` if the grant ends before the answer does. A stream that only listens also ends when we stop. */
-  watch(isListening: boolean, end: () => void): void;
+  watch(isListening: boolean, end: (why: Problem) => void): void;
 }
 
 /** An agent's, which has passed the layers. */
@@ -94,7 +96,7 @@ export class Admission {
     const { identity, standing } = await this.others.admit({ request, rule, original, describe });
     if (!asked) throw new Error('a call passed without being read');
     // An answer that is under way gets no grace, since nothing was paid for it.
-    const now = (): Standing => (standing() !== 'live' && response.headersSent ? 'revoked' : standing());
+    const now = (): Standing => (standing() === 'expired' && response.headersSent ? 'revoked' : standing());
     const passage: Passage = {
       call: asked.call,
       identity,
@@ -105,7 +107,12 @@ export class Admission {
     return [passage, asked.intent];
   }
 
-  private watch(standingNow: () => Standing, response: ServerResponse, isListening: boolean, end: () => void): void {
+  private watch(
+    standingNow: () => Standing,
+    response: ServerResponse,
+    isListening: boolean,
+    end: (why: Problem) => void,
+  ): void {
     let endAt: number | undefined;
     const timer = setInterval(() => {
       const standing = standingNow();
@@ -113,7 +120,7 @@ export class Admission {
       else if (standing !== 'live') endAt = 0;
       if (Date.now() < (endAt ?? Infinity) && !(isListening && this.lifecycle.draining)) return;
       clearInterval(timer);
-      end();
+      end(standing === 'live' || standing === 'unknown' ? interrupted() : grantEnded());
     }, WATCH_MS);
     response.once('close', () => clearInterval(timer));
   }

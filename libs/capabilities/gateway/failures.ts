@@ -9,9 +9,11 @@ export function upstreamSilent(seconds: number): Problem {
 }
 
 export function grantEnded(): Problem {
-  return new Problem(
-    403,
-    'grant_ended',
-    'the grant ended, the credential expired, or this server stopped, before the answer was complete',
-  );
+  return new Problem(403, 'grant_ended', 'the grant ended, or the credential expired, before the answer was complete');
+}
+
+/** Unlike `unavailable` it has no `Retry-After`, since the upstream may have acted. */
+export function interrupted(): Problem {
+  const why = 'this server is stopping, or can no longer tell whether the grant holds';
+  return new Problem(503, 'interrupted', `${why}; the call may have taken effect`);
 }

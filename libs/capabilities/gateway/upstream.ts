@@ -3,7 +3,7 @@ import https from 'node:https';
 import { urlToHttpOptions } from 'node:url';
 import { Problem } from '#protocol/problem';
 import type { Passage } from './admission.js';
-import { grantEnded, upstreamFailed, upstreamSilent } from './failures.js';
+import { upstreamFailed, upstreamSilent } from './failures.js';
 
 /** Under the five seconds after which common servers close a connection, so that no request races that. */
 const IDLE_SOCKET_MS = 4000;
@@ -77,7 +77,7 @@ export class Upstream {
             else answer.on('data', () => silence.refresh());
           }, reject);
         });
-        exchange.watch(request.isListening ?? false, () => reject(grantEnded()));
+        exchange.watch(request.isListening ?? false, reject);
         outgoing.end(request.body);
       });
       if (!response.writableFinished) outgoing.destroy();

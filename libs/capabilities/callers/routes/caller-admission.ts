@@ -118,7 +118,7 @@ export class CallerAdmission implements OtherCallers, OnModuleInit {
 
   private standingOf(until: number): Standing {
     const { feed } = this.checks;
-    if (feed && !feed.isCurrent) return 'revoked';
+    if (feed && !feed.isCurrent) return 'unknown';
     if (feed?.freezeOn([])) return 'frozen';
     return until <= epochSeconds() ? 'expired' : 'live';
   }

@@ -6,7 +6,7 @@ import {
 } from '@modelcontextprotocol/client';
 import { Problem } from '#protocol/problem';
 import type { Exchange } from '../admission.js';
-import { grantEnded, upstreamFailed, upstreamSilent } from '../failures.js';
+import { upstreamFailed, upstreamSilent } from '../failures.js';
 import { errorReply, type Message, type MessageId, type Params, type RequestMessage } from './message.js';
 import { Outlet } from './outlet.js';
 import { isOverflow, MAX_MESSAGE_MIB } from './stdio-limit.js';
@@ -96,7 +96,7 @@ export class ServerProcess {
       this.pending.set(id, { request, outlet, silence, settle });
       // No answer can be resumed, so there is nobody left to work for.
       exchange.response.once('close', () => giveUp());
-      exchange.watch(isListening, () => giveUp(grantEnded()));
+      exchange.watch(isListening, giveUp);
       // In a session the token stays as it is, since a task reports progress after its request has been answered.
       const keepsToken = this.hasSession || request.params?._meta?.progressToken === undefined;
       this.write({
