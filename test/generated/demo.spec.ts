@@ -1,0 +1,6 @@
+import { everyRoute } from './every-route';
+import { useWorld } from './world';
+
+const world = useWorld();
+
+everyRoute(world);
