@@ -32,6 +32,7 @@ import { type ErrorHook, explainErrors, renderErrorPage, runErrorHooks } from '.
 import { allowLoopbackRedirects } from './loopback.js';
 import { presetConfiguration } from './preset-clients.js';
 import { detectReplays } from './replays.js';
+import { checkSignedParameters } from './signed-parameters.js';
 import { StoredClients } from './stored-clients.js';
 import { TypeOrmAdapter } from './typeorm-adapter.js';
 
@@ -133,6 +134,7 @@ export class OAuth2Server implements OnModuleInit {
     const configuration = this.extensions.map((extension) => extension.configuration).reduce(merge, base);
     const provider = Object.assign(new Provider(role.issuer, configuration), { proxy: true });
     allowLoopbackRedirects(provider);
+    checkSignedParameters(provider);
     detectReplays(provider, this.adapterFor('ReplayDetection'));
     this.storedClients.checkSecretsFor(provider);
     explainErrors(provider, this.log);
