@@ -14,6 +14,11 @@ export const RUN_ISSUER = 'urn:open-agent-auth:run';
 
 const count = z.int().nonnegative();
 
+/** A time in UTC. ISO 8601 also allows the year 0 and any number of decimals, which PostgreSQL refuses. */
+export const auditTime = z.iso
+  .datetime()
+  .regex(/^(?!0000).{0,30}$/, 'must be from the year 1, with at most 9 decimals');
+
 /** The last record of each chain, by the chain's id. */
 const heads = z.record(z.uuid(), z.object({ seq: count, hash: z.string() }));
 export type Heads = z.output<typeof heads>;
@@ -28,7 +33,7 @@ export const publicJwk = z.looseObject({ kty: z.string(), kid: z.string() });
 /** A role's word on how far its chains reached. A trail is one role's chains with their numbered checkpoints. */
 export const checkpointClaims = z.object({
   iss: z.string(),
-  time: z.iso.datetime(),
+  time: auditTime,
   trail: z.uuid(),
   number: z.int().positive(),
   heads,
@@ -42,7 +47,7 @@ export type Checkpoint = z.output<typeof checkpointClaims>;
 /** The last line of a file. */
 export const finalClaims = z.object({
   iss: z.string(),
-  time: z.iso.datetime(),
+  time: auditTime,
   final: z.literal(true),
   heads,
   /** The {@link LinesDigest} of all before it. */
@@ -53,7 +58,7 @@ export type FinalCheckpoint = z.output<typeof finalClaims>;
 /** The first line of an export. It says what must follow, so that what was cut from the end can be named. */
 export const openingClaims = z.object({
   iss: z.string(),
-  time: z.iso.datetime(),
+  time: auditTime,
   /** The exporter's own trail. */
   trail: z.uuid(),
   heads,

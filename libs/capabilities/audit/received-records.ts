@@ -2,7 +2,14 @@ import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { z } from 'zod';
 import { type Peer, Role } from '#config/role';
-import { CHECKPOINT_TYPE, checkpointClaims, isSignedBy, type Numbers, publicJwk } from '#protocol/audit-file';
+import {
+  auditTime,
+  CHECKPOINT_TYPE,
+  checkpointClaims,
+  isSignedBy,
+  type Numbers,
+  publicJwk,
+} from '#protocol/audit-file';
 import { canonicalJson, hash } from '#protocol/hash';
 import { parseStrictJson } from '#protocol/json';
 import { invalidRequest, parse } from '#protocol/problem';
@@ -11,6 +18,8 @@ import { AuditLog } from './audit-log.js';
 import { Checkpoints } from './checkpoints.js';
 import { INSERT_ROWS, rowsOf } from './record-rows.js';
 import { TrailStore } from './trail-store.js';
+
+const UNIQUE_VIOLATION = '23505';
 
 export const shipment = z.object({
   /** Left out by a peer that signs no checkpoints. */
@@ -32,7 +41,7 @@ const record = z.object({
   id: z.uuid(),
   chain: z.uuid(),
   seq: z.int().positive(),
-  time: z.iso.datetime(),
+  time: auditTime,
   issuer: z.string(),
   type: label(128),
   outcome: z.enum(['success', 'failure']),
@@ -105,10 +114,15 @@ export class ReceivedRecords {
     if (!last) return { fresh, held: {} };
     const links = fresh.map((each) => ({ record: each, body: each.body, hash: each.hash }));
     const rows = rowsOf(links, peer.type === 'resource-server');
-    await transaction.query(
-      `WITH head AS (UPDATE oaa_audit_received_chains SET seq = $4, hash = $5 WHERE role = $1 AND id = $3) ${INSERT_ROWS}`,
-      [this.role.name, rows, chain, last.seq, last.hash],
-    );
+    await transaction
+      .query(
+        `WITH head AS (UPDATE oaa_audit_received_chains SET seq = $4, hash = $5 WHERE role = $1 AND id = $3) ${INSERT_ROWS}`,
+        [this.role.name, rows, chain, last.seq, last.hash],
+      )
+      .catch((error: unknown) => {
+        const isTaken = (error as { code?: string }).code === UNIQUE_VIOLATION;
+        throw isTaken ? invalidRequest('records: each must have an id of its own') : error;
+      });
     return { fresh, held: {} };
   }
 

@@ -5,9 +5,13 @@ import { Database } from '#infrastructure/database/database';
 import type { AuditEvent } from '#protocol/audit-record';
 import { issuedTo, type User } from '#protocol/id-token';
 import { Problem } from '#protocol/problem';
+import { isLabel } from '#protocol/text';
 import { AuditLog } from '../../audit/audit-log.js';
 import { SignInMethods } from '../../oauth2-client/sign-in-methods.js';
 import { AccountLinkRow, GrantRow } from '../storage.js';
+
+/** No address is longer (RFC 5321 §4.5.3.1.3), and a much longer one would not fit in an index. */
+const MAX_EMAIL_BYTES = 256;
 
 /** Both are `<IdP issuer>|<sub>`. */
 export interface Link {
@@ -60,7 +64,7 @@ export class Identities {
       (this.methods.settingsOf(method)?.trustEmail ??
         this.role.peers.some((peer) => peer.issuer === issuer && peer.trustEmail));
     // ASCII letters only: full Unicode case folding would make different addresses equal.
-    return isTrusted && email && !email.includes('\0')
+    return isTrusted && email && isLabel(email, MAX_EMAIL_BYTES)
       ? email.replace(/[A-Z]/g, (letter) => letter.toLowerCase())
       : undefined;
   }
