@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { AuditRecord } from '#protocol/audit-record';
 import { Api, type ApiOptions, type Parameters, path } from './api.js';
 import { EXIT, Failure } from './failure.js';
-import { cell, fields, Progress, show, table } from './output.js';
+import { cell, fields, jsonOf, Progress, show, table } from './output.js';
 
 const PATH = '/api/v1/audit';
 const WATCH_PAUSE_MS = 500;
@@ -108,8 +108,7 @@ export async function watch(options: QueryOptions): Promise<void> {
       if (isAway) process.stderr.write('The server is back.\n');
       [cursor, isAway] = [answer.cursor, false];
       for (const event of answer.events) {
-        const line =
-          options.output === 'json' ? JSON.stringify(event) : Object.values(lineOf(event)).map(cell).join('  ');
+        const line = options.output === 'json' ? jsonOf(event) : Object.values(lineOf(event)).map(cell).join('  ');
         if (!process.stdout.write(`${line}\n`)) await once(process.stdout, 'drain');
       }
       if (answer.more) continue;

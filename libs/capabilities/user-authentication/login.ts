@@ -1,6 +1,7 @@
 import type { Request, Response } from 'express';
 import type { Role } from '#config/role';
 import { epochSeconds } from '#protocol/time';
+import { reveal } from '#protocol/text';
 import type { Account } from './user-registry.js';
 
 export const SECURITY_PATH = '/login/security';
@@ -68,5 +69,5 @@ export function nameOf({ username, email, name, subject }: Account): string {
 
 /** What every template of a sign-in is given. */
 export function formOf({ basePath }: Role, { action, client, note, ticket }: LoginStep): object {
-  return { action: basePath + action, application: client?.clientName, note, ticket };
+  return { action: basePath + action, application: client?.clientName && reveal(client.clientName), note, ticket };
 }

@@ -157,6 +157,6 @@ function callView({ time, operation, outcome, code, amount, currency }: GrantCal
     operation: reveal(proposal.wording.operations.find(({ name }) => name === operation)?.title ?? operation),
     cost: amount === null ? undefined : `${showAmount(amount)} ${currency ?? ''}`,
     outcome,
-    reason: code === null ? undefined : (REASONS[code] ?? code),
+    reason: code === null ? undefined : Object.hasOwn(REASONS, code) ? REASONS[code] : reveal(code),
   };
 }
