@@ -1,5 +1,21 @@
 // Makes one thing wrong in a plan for a request.
-import { BAD_URLS, BODIES, DATES, ENCODINGS, HEADERS, LONG, MARKUP, NUMBERS, REORDERING, SHAPES, TEXTS, UNSTORABLE, UUIDS } from './values';
+import {
+  BAD_URLS,
+  BODIES,
+  DATES,
+  ENCODINGS,
+  FIXED_BODIES,
+  FIXED_QUERY,
+  HEADERS,
+  LONG,
+  MARKUP,
+  NUMBERS,
+  REORDERING,
+  SHAPES,
+  TEXTS,
+  UNSTORABLE,
+  UUIDS,
+} from './values';
 import { isBranch, Packed, Raw } from './wire';
 
 const INPUTS = ['params', 'query', 'json', 'form'];
@@ -24,7 +40,7 @@ export function changed(value, [name, ...rest], change) {
 function otherText(dice, good) {
   const text = dice.pick(dice.percent(45) ? UNSTORABLE : TEXTS);
   // Whatever is added to a URL goes behind its host and port.
-  const [, origin, path] = /^(https?:\/\/[^/|]+)(.*)/s.exec(good) ?? [];
+  const [, origin, path] = /^(\w+:\/\/[^/|]+)(.*)/s.exec(good) ?? [];
   if (origin && dice.percent(15)) return dice.pick(BAD_URLS);
   if (origin) return origin + (path || '/') + dice.pick(['', '?', '#']) + text;
   const at = dice.pick([good.length, dice.below(good.length + 1)]);
@@ -36,13 +52,29 @@ function otherValue(dice, good, isInUrl) {
   if (dice.percent(8)) return undefined;
   if (isInUrl && dice.percent(10)) return new Raw(dice.pick(ENCODINGS));
   if (dice.percent(15)) return dice.pick([[good], [good, good], ...SHAPES]);
-  if (Array.isArray(good)) return dice.pick([[], [...good, ...good], [...good, otherText(dice, '')], dice.pick(SHAPES)]);
-  if (isBranch(good)) return dice.percent(60) ? { ...good, [otherText(dice, '')]: dice.pick(SHAPES) } : dice.pick(SHAPES);
+  if (Array.isArray(good))
+    return dice.pick([[], [...good, ...good], [...good, otherText(dice, '')], dice.pick(SHAPES)]);
+  if (isBranch(good))
+    return dice.percent(60) ? { ...good, [otherText(dice, '')]: dice.pick(SHAPES) } : dice.pick(SHAPES);
   const text = typeof good === 'string' ? good : '';
   if (typeof good === 'number' || /^\d+$/.test(text)) return dice.pick(NUMBERS);
   if (/^\d{4}-\d\d-\d\d/.test(text) && dice.percent(80)) return dice.pick(DATES);
   if (/^[\da-f-]{36}$/.test(text) && dice.percent(40)) return dice.pick([...UUIDS, good.toUpperCase()]);
   return otherText(dice, text);
+}
+
+/** The malformed requests that every route gets. */
+export function fixedChanges({ params }, takesBody) {
+  const inPath = Object.keys(params).flatMap((name) =>
+    ['%00', '%ff'].map((text) => ({ params: { ...params, [name]: new Raw(text) } })),
+  );
+  const others = takesBody
+    ? FIXED_BODIES.map(([type, body]) => ({ body, headers: { 'content-type': type } }))
+    : [{ query: FIXED_QUERY }];
+  return [...inPath, ...others].map((parts) => (plan) => ({
+    plan: { ...plan, ...parts, headers: { ...plan.headers, ...parts.headers } },
+    where: Object.keys(parts)[0],
+  }));
 }
 
 /** Each place in turn with each of the values that are most often mishandled. */
@@ -55,7 +87,8 @@ export function* withEachChange(plan) {
     const texts = ['\0', '\ud800', REORDERING + MARKUP, LONG].map((text) => start + text);
     const dates = /^\d{4}-\d\d-/.test(start) ? DATES : [];
     const isNumber = typeof good === 'number' || /^\d+$/.test(start);
-    for (const value of [{ toString: 1 }, ...dates, ...(isNumber ? numbers : isText ? texts : [null])]) yield [path, value];
+    for (const value of [{ toString: 1 }, ...dates, ...(isNumber ? numbers : isText ? texts : [null])])
+      yield [path, value];
   }
 }
 

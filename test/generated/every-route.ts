@@ -1,102 +1,103 @@
-import { appendFileSync } from 'node:fs';
-import { changed, placesOf, withEachChange, withOneChange } from './changes';
+import { changed, fixedChanges, placesOf, withEachChange, withOneChange } from './changes';
 import { faultsIn } from './faults';
-import { managementPlans } from './management-plans';
-import { PAGES, sessionAt } from './page-plans';
-import { credentialsFor, PROGRAMS } from './program-plans';
-import { Dice, RUNS, TIMEOUT, times } from './seed';
+import { nameOf, plansFor, spends } from './plans';
+import { Dice, RUNS, SEED, TIMEOUT, times } from './seed';
 import { exchange, written } from './wire';
 
-const nameOf = ({ method, path }) => `${method} ${path}`;
-
-/** A request that works here uses something up, so the next starts afresh. */
-const SPENDS = /^DELETE|^POST .*(:uid$|:id|\/token$|\/revoke|\/rollback|\/backchannel|\/logout|admin\/device)|^GET .*(callback|authorize\/)/;
-
-/** No request to these can work in the demo, and why. */
-const NEVER_SUCCEEDS = {};
-
-/** Gives what makes a good request to the route, with the credentials that it asks for. */
-export async function plansFor(world, route) {
-  if (route.schema) return managementPlans(world, route);
-  const recipe = (await (PAGES[nameOf(route)] ?? PROGRAMS[nameOf(route)])?.(world, route)) ?? {};
-  const isPage = route.access.some((kind) => ['user', 'browser'].includes(kind)) || nameOf(route) === 'GET /oauth2/logout';
-  const { csrf, cookies } = isPage ? await sessionAt(world, route) : {};
-  const params = Object.fromEntries([...route.path.matchAll(/[:*](\w+)/g)].map(([, name]) => [name, 'text']));
-  const credentials = credentialsFor(world, route);
-  return async (dice) => {
-    const plan = typeof recipe === 'function' ? await recipe(dice) : recipe;
-    const form = isPage && route.method === 'POST' ? { csrf, ...plan.form } : plan.form;
-    const headers = { ...(isPage && { accept: 'text/html' }), ...credentials.headers, ...plan.headers };
-    return { params, cookies, ...credentials, ...plan, form, headers };
-  };
-}
+/** No request to these can succeed as the demo is set up. Any other route must take its plan unchanged. */
+const NEVER_SUCCEED = [
+  'authorization-server DELETE /api/v1/session', // Its token is a client's.
+  'authorization-server GET /admin/setup', // There is an administrator.
+  'authorization-server GET /oauth2/userinfo', // Its tokens are for a resource.
+  'authorization-server POST /admin/setup',
+  'authorization-server POST /oauth2/userinfo',
+];
 
 const anonymous = ({ headers: { accept }, params, query, json, form }) => ({
   ...{ headers: { accept }, params, query, json },
   form: form && { ...form, client_assertion: undefined },
 });
 
-async function tryRoute(world, route, faults) {
-  const dice = new Dice(`${route.role} ${nameOf(route)}`);
-  const tally = { sent: 0, admitted: 0, taken: 0, goodTaken: 0, refusals: [] };
-  let renewals = times(1);
+async function tryRoute(world, route, found, rounds) {
+  const name = `${route.role} ${nameOf(route)}`;
+  const dice = new Dice(name);
+  const takesBody = !['GET', 'DELETE'].includes(route.method);
   let plans = await plansFor(world, route);
+  let [renewals, works] = [times(1) - 1, false];
 
-  const attempt = async (plan, where) => {
+  const attempt = async ({ plan, where }) => {
     const request = await written(route, plan);
     const logged = world.demo.log.length;
     const answer = await exchange(route.issuer, request).catch((error) => ({ error }));
-    for (const fault of answer.error ? [`no answer: ${answer.error.message}`] : faultsIn(answer)) {
-      const cause = /"err":.{0,500}/.exec(world.demo.log.slice(logged))?.[0];
-      faults.push({ route: `${route.role} ${nameOf(route)}`, fault, where, request, cause });
+    for (const fault of answer.error ? [`no answer: ${answer.error.message}`] : faultsIn(answer, route)) {
+      const cause = /"err":.{0,400}/.exec(world.demo.log.slice(logged))?.[0];
+      found.faults.push({ name, fault, where, cause, request: JSON.stringify(request).slice(0, 400) });
     }
-    const isTaken = answer.status < 400 && !/[?&]error=/.test(answer.headers.location);
-    if (where === 'nothing' && !isTaken) tally.refusals.push(`${answer.status} ${answer.headers?.location ?? ''} ${answer.text?.replace(/<[^>]*>|\s+/g, ' ').replace(/ +/g, ' ').slice(0, 250)}`);
-    if (isTaken && where !== 'anonymous' && SPENDS.test(nameOf(route)) && renewals-- > 0) plans = await plansFor(world, route);
+    // A redirect to a sign-in, or with an error, is a refusal too.
+    const isTaken = where !== 'method' && answer.status < 400 && !/\/login\?|[?&]error=/.test(answer.headers.location);
+    works ||= isTaken;
+    if (isTaken && spends(route) && renewals-- > 0) plans = await plansFor(world, route);
     return { isTaken, isAdmitted: ![401, 403, 429].includes(answer.status) };
   };
 
-  let good;
-  // Some of a schema's optional members exclude each other.
-  for (let n = 0; n < 12 && tally.goodTaken === 0; n++) {
-    good = await plans(dice);
-    tally.goodTaken += (await attempt(good, 'nothing')).isTaken;
+  const good = await plans(dice);
+  const change = (plan) => withOneChange(dice, plan, takesBody);
+  for (let n = rounds; n > 0; n--) {
+    await attempt(change(anonymous(good)));
+    found.anonymous++;
   }
-  const places = placesOf(good).length;
-  const takesBody = !['GET', 'DELETE'].includes(route.method);
-  for (let n = times(1); n > 0; n--) await attempt(withOneChange(dice, anonymous(await plans(dice)), takesBody).plan, 'anonymous');
-  const changes = Array(times(1 + Math.min(places, 20))).fill((plan) => withOneChange(dice, plan, takesBody));
-  if (RUNS > 1) {
-    for (const [path, value] of withEachChange(good))
-      changes.push((plan) => ({ plan: changed(plan, path, () => value), where: path.join('.') }));
+
+  const changes = Array(rounds * (1 + Math.min(placesOf(good).length, RUNS > 1 ? 20 : 5))).fill(change);
+  for (const [path, value] of RUNS > 1 ? withEachChange(good) : [])
+    changes.push((plan) => ({ plan: changed(plan, path, () => value), where: path.join('.') }));
+  for (const each of changes) {
+    const { isTaken, isAdmitted } = await attempt(each(await plans(dice)));
+    found.withCredentials++;
+    found.admitted += isAdmitted;
+    found.taken += isTaken;
   }
-  for (const change of changes) {
-    const { plan, where } = change(await plans(dice));
-    const { isTaken, isAdmitted } = await attempt(plan, where);
-    tally.sent++;
-    tally.admitted += isAdmitted;
-    tally.taken += isTaken;
+
+  for (const each of fixedChanges(good, takesBody)) {
+    await attempt(each(good));
+    found.fixed++;
   }
-  return tally;
+
+  // More than one try, since some of a schema's optional members exclude each other.
+  for (let n = NEVER_SUCCEED.includes(name) ? 0 : 12; n > 0 && !works; n--) {
+    await attempt({ plan: await plans(dice), where: 'nowhere' });
+    if (!works && !route.schema) plans = await plansFor(world, route);
+  }
+  if (!works) found.unreached.push(name);
 }
 
-/** Reads come after writes, so that they meet what was stored; what changes keys comes last. */
-const turnOf = ({ method, path, access }) =>
-  method === 'POST' && /(keys\/rotate|freezes|logout|confirm)$/.test(path) ? 4 : access[0] === 'workload' ? 0 : method === 'DELETE' ? 3 : method === 'GET' ? 2 : access[0] === 'operator' ? 1 : 0;
+/** Reads follow writes, so that they meet what was stored. What would get in the way of other routes comes last. */
+function turnOf({ method, path, access }) {
+  if (method === 'POST' && /(keys\/rotate|freezes|logout|confirm|clear)$/.test(path)) return 4;
+  if (access[0] === 'workload') return 0;
+  return { DELETE: 3, GET: 2 }[method] ?? (access[0] === 'operator' ? 1 : 0);
+}
+
+/** Several roles serve it with the same code, so a short run spends its seeded requests on the first of them. */
+const isRepeat = (route, routes) =>
+  route.role !== 'authorization-server' && routes.find((other) => nameOf(other) === nameOf(route)) !== route;
 
 export function everyRoute(world) {
   test(
-    'no route answers a request that has one thing wrong with a 5xx, with markup, or not at all',
+    'no route answers a request that has one thing wrong with a 5xx, with our markup, or not at all',
     async () => {
-      const faults = [];
-      const only = new RegExp(process.env.ROUTES ?? '');
-      for (const route of world.demo.routes.filter((r) => only.test(nameOf(r))).toSorted((a, b) => turnOf(a) - turnOf(b))) {
-        const t0 = Date.now();
-        const tally = await tryRoute(world, route, faults).catch((e) => ({ crashed: e.stack.slice(0, 400), refusals: [] }));
-        appendFileSync('/tmp/inputs-tally', `${JSON.stringify({ r: `${route.role} ${nameOf(route)}`, ms: Date.now() - t0, ...tally, refusals: tally.goodTaken ? undefined : tally.refusals.at(-1) })}\n`);
-        for (const f of faults.splice(0)) appendFileSync('/tmp/inputs-faults', `${JSON.stringify(f)}\n`);
-      }
+      const found = { faults: [], unreached: [], fixed: 0, anonymous: 0, withCredentials: 0, admitted: 0, taken: 0 };
+      const routes = world.demo.routes.filter((route) => new RegExp(process.env.ROUTES ?? '').test(nameOf(route)));
+      for (const route of routes.toSorted((a, b) => turnOf(a) - turnOf(b)))
+        await tryRoute(world, route, found, RUNS > 1 || !isRepeat(route, routes) ? times(1) : 0);
+      const { faults, unreached, ...counts } = found;
+      if (RUNS > 1) process.stdout.write(`seed ${SEED}, ${routes.length} routes: ${JSON.stringify(counts)}\n`);
+
+      expect(faults.slice(0, 20)).toEqual([]);
       expect(world.demo.isAlive()).toBe(true);
+      // A new route that needs more than credentials to succeed needs a plan in page-plans.ts or program-plans.ts.
+      expect(unreached.filter((name) => !NEVER_SUCCEED.includes(name))).toEqual([]);
+      expect(counts.admitted / counts.withCredentials).toBeGreaterThan(0.75);
+      expect(counts.taken / counts.withCredentials).toBeGreaterThan(0.2);
     },
     TIMEOUT,
   );

@@ -8,6 +8,13 @@ export const newName = () => `name-${++count}`;
 
 const server = ({ apis }) => apis['authorization-server'];
 
+async function newPolicy(world) {
+  const policyId = newName();
+  await made(server(world).post('/policies', { policyId, rego: POLICY }));
+  await made(server(world).patch(`/policies/${policyId}`, { description: 'second' }));
+  return { policyId, version: 2, from: 1, to: 1, after: undefined };
+}
+
 /** Makes one of a kind to work on, and gives the members that name it. The key is the path's word after /api/v1. */
 export const SUBJECTS = {
   agents: async (world, api) => {
@@ -20,7 +27,9 @@ export const SUBJECTS = {
     await made(api.post('/clients', { clientId, redirectUris: [`${world.demo.agent}/callback`] }));
     return { clientId };
   },
-  users: async (_, api) => ({ subject: (await made(api.post('/users', { username: newName(), password: PASSWORD }))).subject }),
+  users: async (_, api) => ({
+    subject: (await made(api.post('/users', { username: newName(), password: PASSWORD }))).subject,
+  }),
   groups: async (_, api) => {
     const name = newName();
     await made(api.post('/groups', { name }));
@@ -28,24 +37,25 @@ export const SUBJECTS = {
     return { name, subject: 'bob' };
   },
   workloads: async ({ alice }) => ({ id: (await alice.workload()).id }),
-  grants: async (world, _, { method }) => ({ id: idOf(method === 'GET' ? world.grant : await world.alice.grant({ client: world.grant })) }),
+  grants: async (world, _, { method }) => ({
+    id: idOf(method === 'GET' ? world.grant : await world.alice.grant({ client: world.grant })),
+  }),
   bindings: (...given) => SUBJECTS.grants(...given),
-  policies: async (world) => {
-    const policyId = newName();
-    await made(server(world).post('/policies', { policyId, rego: POLICY }));
-    await made(server(world).patch(`/policies/${policyId}`, { description: 'second' }));
-    return { policyId, version: 2, from: 1, to: 1, after: undefined };
-  },
+  // Compiling is slow, so the routes that only read share one.
+  policies: (world, _, { method }) => (method === 'GET' ? (world.policy ??= newPolicy(world)) : newPolicy(world)),
   approvals: async (world) => {
-    const json = { policyId: newName(), rego: POLICY };
-    return { id: (await made(world.colleague.post('/policies', json, { 'request-approval': '1' }))).approval.id };
+    const { policyId } = await SUBJECTS.policies(world, undefined, { method: 'GET' });
+    const asked = server(world).patch(`/policies/${policyId}`, { description: newName() }, { 'request-approval': '1' });
+    return { id: (await made(asked)).approval.id };
   },
   operators: async (world) => {
     const id = `${world.demo.asUserIdp}|${newName()}`;
     await made(server(world).put(`/operators/${encodeURIComponent(id)}`, { roles: ['auditor'] }));
     return { id };
   },
-  freezes: async (world) => ({ id: (await made(server(world).post('/freezes', { client: newName(), reason: 'a test' }))).id }),
+  freezes: async (world) => ({
+    id: (await made(server(world).post('/freezes', { client: newName(), reason: 'a test' }))).id,
+  }),
   emergencies: async (world) => {
     const json = { resource: world.demo.shop, reason: 'a test', seconds: 600, liftsTwoPersonRule: true };
     const { approval } = await made(server(world).post('/emergencies', json));
@@ -61,8 +71,18 @@ export const SUBJECTS = {
 /** Values that mean something to the demo, by the name of the member. */
 const usual = ({ demo, grant }, { path }) => ({
   ...{ agentId: newName, clientId: newName, policyId: newName, username: newName, name: newName, client: newName },
-  ...{ password: PASSWORD, email: 'a@example.com', rego: POLICY, roles: ['auditor'], role: 'agent-idp', scopes: ['openid'] },
-  ...{ user: `${demo.agentUserIdp}|${path.includes('erase') ? 'bob' : 'alice'}`, agent: path.includes('freezes') ? undefined : 'demo-script' },
+  ...{
+    password: PASSWORD,
+    email: 'a@example.com',
+    rego: POLICY,
+    roles: ['auditor'],
+    role: 'agent-idp',
+    scopes: ['openid'],
+  },
+  ...{
+    user: `${demo.agentUserIdp}|${path.includes('erase') ? 'bob' : 'alice'}`,
+    agent: path.includes('freezes') ? undefined : 'demo-script',
+  },
   ...{ issuedTo: `${demo.agentUserIdp}|someone`, account: `${demo.asUserIdp}|bob`, grant: idOf(grant), type: 'call.*' },
   ...{ resource: demo.shop, redirectUris: [`${demo.agent}/callback`], postLogoutRedirectUris: [`${demo.agent}/`] },
   ...{ from: '2020-01-01', to: '2100-01-01T00:00:00Z', before: '2001-01-01', input: { context: { quantity: 1 } } },
@@ -75,14 +95,16 @@ function fitting(dice, schema) {
   if (type === 'boolean') return schema.default ?? false;
   if (type === 'integer' || type === 'number') return Math.max(minimum, 0);
   if (type === 'array') return [fitting(dice, items)];
-  if (type === 'object') return Object.fromEntries(Object.entries(properties).map(([name, member]) => [name, fitting(dice, member)]));
+  if (type === 'object')
+    return Object.fromEntries(Object.entries(properties).map(([name, member]) => [name, fitting(dice, member)]));
   return format === 'uuid' ? randomUUID() : 'text';
 }
 
 /** Gives what makes a plan. Optional members come and go, since some exclude each other. */
 export async function managementPlans(world, route) {
   const { role, method, path, schema } = route;
-  const api = world.apis[role];
+  // A change is approved by a person, and one who did not ask for it.
+  const api = path.endsWith('/approve') ? world.colleague : world.apis[role];
   const isAboutOne = /[:*]|\/(get|delete)$/.test(path);
   const subject = isAboutOne ? await SUBJECTS[path.split('/')[3]]?.(world, api, route) : {};
   const known = { ...usual(world, route), ...subject };
@@ -91,7 +113,11 @@ export async function managementPlans(world, route) {
     const rest = ['GET', 'DELETE'].includes(method) ? plan.query : (plan.json = {});
     for (const [name, member] of Object.entries(schema.properties ?? {})) {
       const value = name in known ? known[name] : fitting(dice, member);
-      const chance = ['rego', 'redirectUris', 'client', 'liftsTwoPersonRule'].includes(name) ? 100 : name === 'after' ? 25 : 55;
+      const chance = ['rego', 'redirectUris', 'client', 'liftsTwoPersonRule'].includes(name)
+        ? 100
+        : name === 'after'
+          ? 25
+          : 55;
       if (path.includes(`:${name}`)) plan.params[name] = value;
       else if (schema.required?.includes(name) || dice.percent(chance)) rest[name] = value;
     }

@@ -10,7 +10,11 @@ export async function cookiesOf(browser, url) {
 }
 
 /** The browser's cookies for a route, and the token that its forms carry. */
-export async function sessionAt(world, { issuer, role, path }, browser = path.startsWith('/admin') ? world.operator : world.alice.browser) {
+export async function sessionAt(
+  world,
+  { issuer, role, path },
+  browser = path.startsWith('/admin') ? world.operator : world.alice.browser,
+) {
   const page = await browser.request(issuer + (role.endsWith('user-idp') ? '/login' : '/oauth2/logout'));
   const csrf = /name="csrf" value="([^"]*)"/.exec(page.html)?.[1];
   return { csrf, cookies: await cookiesOf(browser, issuer + path) };
@@ -25,7 +29,13 @@ async function at(browser, page, fields) {
 }
 
 export const authorizationQuery = ({ demo }, { role }) => ({
-  ...{ response_type: 'code', code_challenge: H('v'.repeat(43)), code_challenge_method: 'S256', state: 's', nonce: 'n' },
+  ...{
+    response_type: 'code',
+    code_challenge: H('v'.repeat(43)),
+    code_challenge_method: 'S256',
+    state: 's',
+    nonce: 'n',
+  },
   ...(role === 'as-user-idp'
     ? { client_id: 'authorization-server', redirect_uri: `${demo.server}/callback` }
     : { client_id: 'demo-script', redirect_uri: REDIRECT_URI }),
@@ -35,14 +45,39 @@ export const authorizationQuery = ({ demo }, { role }) => ({
 export const authorizationUrl = (world, route, more = {}) =>
   `${route.issuer}/oauth2/authorize?${new URLSearchParams({ ...authorizationQuery(world, route), ...more })}`;
 
-const LOWERED = { action: 'approve', max_uses: '2', max_uses_per_rule: '1', max_amount: '1', expires_in: '60', no_delegation: 'on' };
+const LOWERED = {
+  action: 'approve',
+  max_uses: '2',
+  max_uses_per_rule: '1',
+  max_amount: '1',
+  expires_in: '60',
+  no_delegation: 'on',
+};
 const LIMITS = { max_uses: 5, max_uses_per_rule: 5, max_amount: 50, currency: 'USD', delegation_allowed: true };
-const FILTERS = ({ demo, grant }) => ({ resource: demo.shop, user: `${demo.agentUserIdp}|alice`, agent: 'demo-script', grant: idOf(grant) });
-const TRAIL = { type: 'call.*', outcome: 'success', layer: '5', from: '2020-01-01T00:00', to: '2100-01-01', emergency: 'false' };
+const FILTERS = ({ demo, grant }) => ({
+  resource: demo.shop,
+  user: `${demo.agentUserIdp}|alice`,
+  agent: 'demo-script',
+  grant: idOf(grant),
+});
+const TRAIL = {
+  type: 'call.*',
+  outcome: 'success',
+  layer: '5',
+  from: '2020-01-01T00:00',
+  to: '2100-01-01',
+  emergency: 'false',
+};
 
-const consent = (fields) => async ({ alice, grant }) => at(alice.browser, await alice.consentPage(await alice.propose({ limits: LIMITS, client: grant })), fields);
+const consent =
+  (fields) =>
+  async ({ alice, grant }) =>
+    at(alice.browser, await alice.consentPage(await alice.propose({ limits: LIMITS, client: grant })), fields);
+
+const forgetWrongPasswords = ({ demo }) => demo.sql('DELETE FROM oaa_login_failures');
 
 const login = (fields) => async (world, route) => {
+  await forgetWrongPasswords(world);
   const browser = new Visitor();
   return at(browser, await browser.visit(authorizationUrl(world, route)), fields);
 };
@@ -52,10 +87,12 @@ const operatorLogin = (fields) => async (world, route) => {
   return at(world.operator, await world.operator.visit(url), fields);
 };
 
-const about = (kind, name, more = {}) => async (world, route) => ({
-  params: { id: (await SUBJECTS[kind](world, undefined, route))[name] },
-  ...more,
-});
+const about =
+  (kind, name, more = {}) =>
+  async (world, route) => ({
+    params: { id: (await SUBJECTS[kind](world, undefined, route))[name] },
+    ...more,
+  });
 
 async function signedInCopy(world, { issuer }) {
   const browser = new Visitor();
@@ -67,7 +104,9 @@ async function signedInCopy(world, { issuer }) {
 
 /** By method and path. A route that is not here gets a session, and a value for each of its parameters. */
 export const PAGES = {
-  'GET /login': () => ({ query: { return_to: '/account', prompt: 'login', acr_values: 'second-factor', max_age: '60' } }),
+  'GET /login': () => ({
+    query: { return_to: '/account', prompt: 'login', acr_values: 'second-factor', max_age: '60' },
+  }),
   'POST /login': async (world, route) => {
     const { csrf, cookies } = await sessionAt(world, route, new Visitor());
     return { cookies, form: { csrf, username: 'bob', password: PASSWORD } };
@@ -78,15 +117,28 @@ export const PAGES = {
   'POST /login/security': () => (dice) => ({
     form: {
       do: dice.pick(['show-totp', 'add-totp', 'add-passkey', 'remove', 'renew-codes', 'skip', 'restart']),
-      ...{ code: '123456', setup: 'AAAA', name: 'Phone', id: 'AAAA', ticket: dice.pick(['AAAA', undefined, undefined]) },
-      passkey: jsonText({ id: 'AAAA', rawId: 'AAAA', type: 'public-key', response: { clientDataJSON: 'e30', attestationObject: 'oA' } }),
+      ...{
+        code: '123456',
+        setup: 'AAAA',
+        name: 'Phone',
+        id: 'AAAA',
+        ticket: dice.pick(['AAAA', undefined, undefined]),
+      },
+      passkey: jsonText({
+        id: 'AAAA',
+        rawId: 'AAAA',
+        type: 'public-key',
+        response: { clientDataJSON: 'e30', attestationObject: 'oA' },
+      }),
     },
   }),
-  'GET /callback': async (world, route) => {
+  'GET /callback': (world, route) => async (dice) => {
     const browser = await signedInCopy(world, route);
-    const { next } = await browser.visit(`${route.issuer}/login`, { stopAt: ({ pathname }) => pathname === '/callback' });
+    const { next } = await browser.visit(`${route.issuer}/login`, {
+      stopAt: ({ pathname }) => pathname === '/callback',
+    });
     const [query, cookies] = [Object.fromEntries(next.searchParams), await cookiesOf(browser, next)];
-    return (dice) => ({ cookies, query: dice.percent(30) ? { ...query, error: 'access_denied', error_description: 'no' } : query });
+    return { cookies, query: dice.percent(30) ? { ...query, error: 'access_denied', error_description: 'no' } : query };
   },
   'POST /oauth2/logout': async (world, route) => {
     const browser = await signedInCopy(world, route);
@@ -112,8 +164,9 @@ export const PAGES = {
   'GET /.well-known/jwks.json': () => ({ query: { retired: 'true' } }),
   'POST /chat': () => (dice) => ({ form: { message: dice.pick(['find a lamp', 'buy 2 of PROD-001', 'hello']) } }),
   'GET /chat/runs/:trace': async ({ alice: { browser }, demo }) => {
-    const page = await browser.submit(await browser.visit(demo.agent), { message: 'hello' }, { to: 'chat' });
-    return { params: { trace: /chat\/runs\/([\w-]+)/.exec(page.html)?.[1] } };
+    const page = await browser.submit(await browser.visit(demo.agent), { message: 'find a lamp' }, { to: 'chat' });
+    const { html } = await browser.submit(page, { action: 'approve' });
+    return { params: { trace: /chat\/runs\/([\w-]+)/.exec(html)?.[1] } };
   },
   'GET /account': () => ({ query: { page: '1', done: 'revoke' } }),
   'GET /account/grants/:id': about('grants', 'id', { query: { page: '1' } }),
@@ -139,13 +192,21 @@ export const PAGES = {
   'GET /admin/policies': () => ({ query: { after: 'a', done: 'saved' } }),
   'GET /admin/policies/:id': about('policies', 'policyId'),
   'GET /admin/policies/:id/versions': about('policies', 'policyId', { query: { version: '1', after: '3' } }),
-  'POST /admin/policies/:id': ({ demo }) => (dice) => ({
-    params: { id: '_new' },
-    form: {
-      ...{ action: dice.pick(['check', 'try', 'save']), policyId: newName, language: 'rego', rego: POLICY, version: '1' },
-      ...{ description: 'text', resource: demo.shop, shadow: 'on', input: jsonText({ context: { quantity: 1 } }) },
-    },
-  }),
+  'POST /admin/policies/:id':
+    ({ demo }) =>
+    (dice) => ({
+      params: { id: '_new' },
+      form: {
+        ...{
+          action: dice.pick(['check', 'try', 'save']),
+          policyId: newName,
+          language: 'rego',
+          rego: POLICY,
+          version: '1',
+        },
+        ...{ description: 'text', resource: demo.shop, shadow: 'on', input: jsonText({ context: { quantity: 1 } }) },
+      },
+    }),
   'POST /admin/policies/:id/rollback': about('policies', 'policyId', { form: { version: '2', to: '1' } }),
   'POST /admin/policies/:id/delete': about('policies', 'policyId', { form: { version: '2' } }),
   'GET /admin/login/:uid': operatorLogin(),

@@ -5,7 +5,7 @@ import { VERIFIER } from '../support/ordinary-client';
 import { ANYTHING, H, idOf, newKey, now, REDIRECT_URI, send } from '../support/outside-client';
 import { newName } from './management-plans';
 import { authorizationQuery, authorizationUrl, cookiesOf } from './page-plans';
-import { basic, jsonText, jwt } from './wire';
+import { basic, jsonText, jwt, Packed } from './wire';
 import { forgetWaitingRequests } from './world';
 
 const later = (seconds) => () => now() + seconds;
@@ -23,17 +23,26 @@ const assertion = ({ demo }, { key, clientId }) => ({
   client_assertion: jwt(key, 'JWT', { iss: clientId, sub: clientId, aud: demo.server, ...fresh }),
 });
 
-const dpop = (key, htm, htu, more) => jwt(key, 'dpop+jwt', { htm, htu, ...fresh, ...more }, { jwk: key.jwk });
+export const dpop = (key, htm, htu, more) => jwt(key, 'dpop+jwt', { htm, htu, ...fresh, ...more }, { jwk: key.jwk });
 
 const CONTEXT = { agent: { client: 'c', platform: 'p', instance: 'i' } };
 
 function proposal(world, client, more) {
-  const credentialSubject = { type: 'UserInputEvidence', prompt: 'buy a book', timestamp: '2026-01-01T00:00:00Z', channel: 'c' };
+  const credentialSubject = {
+    type: 'UserInputEvidence',
+    prompt: 'buy a book',
+    timestamp: '2026-01-01T00:00:00Z',
+    channel: 'c',
+  };
   const prompt = { sub: 'alice', ...fresh, type: 'VerifiableCredential', credentialSubject };
   const claims = {
     ...world.alice.requestClaims(client),
     ...fresh,
-    agent_user_binding_proposal: { user_identity_token: idToken(world), agent_workload_token: client.wit, device_fingerprint: 'd' },
+    agent_user_binding_proposal: {
+      user_identity_token: idToken(world),
+      agent_workload_token: client.wit,
+      device_fingerprint: 'd',
+    },
     agent_operation_limits: { max_uses: 5, max_uses_per_rule: 5, max_amount: 9.5, currency: 'USD', expires_in: 600 },
     evidence: { sourcePromptCredential: jwt(client.key, 'JWT', prompt) },
     context: { channel: 'c', language: 'en', deviceFingerprint: 'd', ...CONTEXT },
@@ -44,32 +53,52 @@ function proposal(world, client, more) {
 
 const pushed = async (world) => proposal(world, world.grant, { scope: 'openid', nonce: 'n', max_age: 600 });
 
-const secretAt = ({ role }) => (role === 'as-user-idp' ? basic('authorization-server', 'authorization-server-secret') : AGENT);
+const secretAt = ({ role }) =>
+  role === 'as-user-idp' ? basic('authorization-server', 'authorization-server-secret') : AGENT;
 const AGENT = basic('demo-script', 'demo-script-secret');
 
 async function codeAt(world, route) {
   const { redirect_uri } = authorizationQuery(world, route);
   const stopAt = ({ href }) => href.startsWith(redirect_uri);
   const { next } = await world.alice.browser.visit(authorizationUrl(world, route), { stopAt });
-  return { grant_type: 'authorization_code', code: next.searchParams.get('code'), code_verifier: VERIFIER, redirect_uri };
+  return {
+    grant_type: 'authorization_code',
+    code: next.searchParams.get('code'),
+    code_verifier: VERIFIER,
+    redirect_uri,
+  };
 }
 
 async function tokensAt(world, route) {
   const { parts, pack } = secretAt(route);
-  return (await send(`${route.issuer}/oauth2/token`, { form: await codeAt(world, route), headers: { authorization: pack(parts) } })).body;
+  return (
+    await send(`${route.issuer}/oauth2/token`, {
+      form: await codeAt(world, route),
+      headers: { authorization: pack(parts) },
+    })
+  ).body;
 }
 
 async function tokenRequests(world, route) {
-  if (route.role !== 'authorization-server') return { headers: { authorization: secretAt(route) }, form: await codeAt(world, route) };
+  if (route.role !== 'authorization-server')
+    return { headers: { authorization: secretAt(route) }, form: await codeAt(world, route) };
   const { demo, alice, ordinary, grant } = world;
   const [key, url] = [await newKey(), `${demo.server}/oauth2/token`];
   const type = 'urn:ietf:params:oauth:token-type';
   const kinds = [
-    () => ({ headers: { authorization: basic('demo-operator', 'demo-operator-secret') }, form: { grant_type: 'client_credentials', scope: 'admin', resource: demo.agentIdp } }),
-    async () => ({ headers: { dpop: dpop(key, 'POST', url) }, form: { ...(await ordinary.approve(await ordinary.authorize())), resource: demo.shop } }),
+    () => ({
+      headers: { authorization: basic('demo-operator', 'demo-operator-secret') },
+      form: { grant_type: 'client_credentials', scope: 'admin', resource: demo.agentIdp },
+    }),
+    async () => ({
+      headers: { dpop: dpop(key, 'POST', url) },
+      form: { ...(await ordinary.approve(await ordinary.authorize())), resource: demo.shop },
+    }),
     async () => {
       const { refresh_token, client_id } = await ordinary.grant();
-      return { form: { grant_type: 'refresh_token', refresh_token, client_id, scope: 'shop:read', resource: demo.shop } };
+      return {
+        form: { grant_type: 'refresh_token', refresh_token, client_id, scope: 'shop:read', resource: demo.shop },
+      };
     },
     async () => ({
       form: {
@@ -81,8 +110,12 @@ async function tokenRequests(world, route) {
         agent_operation_limits: jsonText({ max_uses: 1, max_amount: 1, currency: 'USD', expires_in: 60 }),
       },
     }),
-    () => ({ form: { ...assertion(world, grant), grant_type: 'urn:openid:params:grant-type:ciba', auth_req_id: 'text' } }),
-    () => ({ form: { client_id: 'oaa-cli', grant_type: 'urn:ietf:params:oauth:grant-type:device_code', device_code: 'text' } }),
+    () => ({
+      form: { ...assertion(world, grant), grant_type: 'urn:openid:params:grant-type:ciba', auth_req_id: 'text' },
+    }),
+    () => ({
+      form: { client_id: 'oaa-cli', grant_type: 'urn:ietf:params:oauth:grant-type:device_code', device_code: 'text' },
+    }),
   ];
   return (dice) => dice.pick(kinds)();
 }
@@ -93,43 +126,102 @@ const userinfo = async (world, route) => {
 };
 
 const newWorkload = async (world) => ({
-  json: { agent_user_binding_proposal: { user_identity_token: idToken(world) }, context: CONTEXT, publicKey: { ...(await newKey()).jwk, kid: 'k' }, expiresIn: 60 },
+  json: {
+    agent_user_binding_proposal: { user_identity_token: idToken(world) },
+    context: CONTEXT,
+    publicKey: { ...(await newKey()).jwk, kid: 'k' },
+    expiresIn: 60,
+  },
 });
 const oneWorkload = async ({ alice }) => ({ json: { workloadId: (await alice.workload()).id } });
 
 const sorted = (object) => Object.fromEntries(Object.entries(object).sort(([a], [b]) => (a < b ? -1 : 1)));
 
-function shipment({ demo, grant }) {
-  const details = { amount: 1, code: 'c', count: 1, currency: 'USD', layer: 5, operation: 'purchase_product', resource: demo.shop };
-  const record = (type, outcome) => ({
-    ...{ id: randomUUID(), chain: randomUUID(), seq: 1, prev: '', time: new Date().toISOString(), issuer: demo.shop, type, outcome },
-    ...{ user: `${demo.agentUserIdp}|alice`, agent: 'demo-script', grant: `urn:uuid:${idOf(grant)}`, details },
-  });
-  return (dice) => {
-    const kind = dice.pick([['call.allowed', 'success'], ['call.refused', 'failure'], ['call.refunded', 'success']]);
-    return { json: { after: 0, records: [jsonText(sorted(record(...kind)))] } };
+/** A checkpoint with its detached signature. */
+export function checkpoint({ demo, keys: { 'resource-server': key } }, time = new Date().toISOString()) {
+  const [trail, chain] = [randomUUID(), randomUUID()];
+  const claims = {
+    heads: { [chain]: { hash: 'h', seq: 1 } },
+    iss: demo.shop,
+    number: 1,
+    others: {},
+    retired: {},
+    time,
+    trail,
   };
+  const signed = new Packed({ claims, jwk: key.jwk }, async (parts) => {
+    const token = jwt(key, 'oaa-audit-checkpoint+jws', parts.claims);
+    return { ...parts, signature: (await token.pack(token.parts)).replace(/\..*\./, '..') };
+  });
+  return { trail, after: 0, checkpoints: [signed] };
 }
+
+export const record = ({ demo, grant }, type = 'call.allowed', outcome = 'success') =>
+  sorted({
+    ...{
+      id: randomUUID(),
+      chain: randomUUID(),
+      seq: 1,
+      prev: '',
+      time: new Date().toISOString(),
+      issuer: demo.shop,
+      type,
+      outcome,
+    },
+    ...{ user: `${demo.agentUserIdp}|alice`, agent: 'demo-script', grant: `urn:uuid:${idOf(grant)}` },
+    details: {
+      code: 'c',
+      cost: { amount: 1, currency: 'USD' },
+      count: 1,
+      layer: 5,
+      operation: 'purchase_product',
+      resource: demo.shop,
+    },
+  });
+
+const shipment = (world) => (dice) => {
+  const kind = dice.pick([['call.allowed'], ['call.refused', 'failure'], ['call.refunded']]);
+  return { json: dice.percent(35) ? checkpoint(world) : { after: 0, records: [jsonText(record(world, ...kind))] } };
+};
 
 const ORDER = { productId: 'PROD-001', quantity: 1 };
 const MESSAGES = [
-  { method: 'initialize', params: { protocolVersion: '2025-06-18', capabilities: {}, clientInfo: { name: 'n', version: '1' } } },
+  {
+    method: 'initialize',
+    params: { protocolVersion: '2025-06-18', capabilities: {}, clientInfo: { name: 'n', version: '1' } },
+  },
   { method: 'tools/list', params: { cursor: 'c' } },
-  { method: 'tools/call', params: { name: 'search_products', arguments: { keywords: 'lamp' }, _meta: { progressToken: 1 } } },
+  {
+    method: 'tools/call',
+    params: { name: 'search_products', arguments: { keywords: 'lamp' }, _meta: { progressToken: 1 } },
+  },
   { method: 'tools/call', params: { name: 'purchase_product', arguments: ORDER } },
 ];
 
 /** By method and path. A route that is not here gets the credentials that it declares, and an empty body. */
 export const PROGRAMS = {
   'GET /oauth2/authorize': async (world, route) => {
-    const optional = { max_age: '9999', login_hint: 'alice', ui_locales: 'en', acr_values: 'password', response_mode: 'query' };
+    const optional = {
+      max_age: '9999',
+      login_hint: 'alice',
+      ui_locales: 'en',
+      acr_values: 'password',
+      response_mode: 'query',
+    };
     const cookies = await cookiesOf(world.alice.browser, route.issuer);
     const query =
       route.role === 'authorization-server'
-        ? { ...Object.fromEntries((await world.ordinary.authorizationUrl()).searchParams), scope: 'openid shop:read', state: 's' }
+        ? {
+            ...Object.fromEntries((await world.ordinary.authorizationUrl()).searchParams),
+            scope: 'openid shop:read',
+            state: 's',
+          }
         : { ...authorizationQuery(world, route), claims: jsonText({ id_token: { acr: { values: ['password'] } } }) };
     const hint = route.role === 'agent-user-idp' ? { id_token_hint: idToken(world) } : {};
-    return (dice) => ({ cookies, query: { ...query, ...optional, ...hint, prompt: dice.pick([undefined, 'none', 'login']) } });
+    return (dice) => ({
+      cookies,
+      query: { ...query, ...optional, ...hint, prompt: dice.pick([undefined, 'none', 'login']) },
+    });
   },
   'GET /oauth2/logout': async (world, route) => {
     if (!route.role.endsWith('user-idp')) return {};
@@ -143,18 +235,28 @@ export const PROGRAMS = {
   'POST /oauth2/userinfo': userinfo,
   'POST /par': pushed,
   'POST /oauth2/par': pushed,
-  'POST /oauth2/backchannel': async (world) => {
+  'POST /oauth2/backchannel': (world) => async () => {
     await forgetWaitingRequests(world);
     const own = { nbf: now, scope: 'openid', login_hint: 'alice', binding_message: 'text', requested_expiry: 60 };
     return proposal(world, world.grant, own);
   },
   'POST /oauth2/device': () => ({ form: { client_id: 'oaa-cli', scope: 'admin' } }),
   'POST /oauth2/introspect': (world) => ({
-    form: { ...assertion(world, world.grant), token: reissued(world.grant.aoat, world.keys['authorization-server'], 'aoat+jwt'), token_type_hint: 'access_token' },
+    form: {
+      ...assertion(world, world.grant),
+      token: reissued(world.grant.aoat, world.keys['authorization-server'], 'aoat+jwt'),
+      token_type_hint: 'access_token',
+    },
   }),
   'POST /oauth2/revoke': async (world) => {
     const grant = await world.alice.grant({ client: world.grant });
-    return { form: { ...assertion(world, grant), token: reissued(grant.aoat, world.keys['authorization-server'], 'aoat+jwt'), token_type_hint: 'access_token' } };
+    return {
+      form: {
+        ...assertion(world, grant),
+        token: reissued(grant.aoat, world.keys['authorization-server'], 'aoat+jwt'),
+        token_type_hint: 'access_token',
+      },
+    };
   },
   'POST /oauth2/register': async (world) => {
     const [workload, { jwk }] = [await world.alice.workload(), await newKey()];
@@ -172,8 +274,12 @@ export const PROGRAMS = {
   }),
   'GET /peer/v1/feed': () => ({ query: { cursor: '1', wait: 'false' } }),
   'GET /peer/v1/grant-bundles/:id': ({ grant }) => ({ params: { id: `urn:uuid:${idOf(grant)}` } }),
-  'GET /peer/v1/modules/:hash': async ({ demo }) => ({ params: (await demo.sql('SELECT hash FROM oaa_policy_modules LIMIT 1'))[0] }),
-  'POST /peer/v1/workload-revocations': () => ({ json: { workload_id: 'wimse://demo.localhost/workload/1', expires_at: now() + 60 } }),
+  'GET /peer/v1/modules/:hash': async ({ demo }) => ({
+    params: (await demo.sql('SELECT hash FROM oaa_policy_modules LIMIT 1'))[0],
+  }),
+  'POST /peer/v1/workload-revocations': () => ({
+    json: { workload_id: 'wimse://demo.localhost/workload/1', expires_at: now() + 60 },
+  }),
   'POST /peer/v1/user-revocations': () => ({ json: { sub: 'nobody', disabled_at: now() } }),
   'POST /peer/v1/audit-records': shipment,
   'ALL /mcp': () => (dice) => ({ json: { jsonrpc: '2.0', id: 1, ...dice.pick(MESSAGES) } }),
@@ -195,15 +301,27 @@ export function credentialsFor(world, route) {
   if (kind === 'agent') return { headers: { authorization: AGENT } };
   if (kind.startsWith('peer:')) {
     const { key, issuer } = peerOf(world, route);
-    return { headers: { authorization: jwt(key, 'oaa-peer+jwt', { iss: issuer, aud: route.issuer, ...fresh }, {}, 'Bearer ') } };
+    return {
+      headers: { authorization: jwt(key, 'oaa-peer+jwt', { iss: issuer, aud: route.issuer, ...fresh }, {}, 'Bearer ') },
+    };
   }
   if (kind !== 'workload') return {};
   const { key, wit: workload, aoat } = world.grant;
   return {
-    headers: { authorization: `Bearer ${aoat}`, 'workload-identity-token': workload, accept: 'application/json, text/event-stream' },
-    proof: ({ method, pathname, search, body }) => ({
+    headers: {
+      authorization: `Bearer ${aoat}`,
+      'workload-identity-token': workload,
+      accept: 'application/json, text/event-stream',
+    },
+    proof: ({ method, pathname, search, body, headers }) => ({
       'workload-proof-token': jwt(key, 'wpt+jwt', {
-        ...{ ...fresh, wth: H(workload), ath: H(aoat), aud: route.issuer + pathname, htm: method },
+        ...{
+          ...fresh,
+          wth: H(headers['workload-identity-token'] ?? ''),
+          ath: H(headers.authorization?.slice('Bearer '.length) ?? ''),
+          aud: route.issuer + pathname,
+          htm: method,
+        },
         ...{ qsh: search ? H(search) : undefined, bsh: body?.length ? H(body) : undefined },
       }),
     }),

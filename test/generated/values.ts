@@ -19,20 +19,75 @@ export const LONG = Array.from({ length: 70 }, (_, n) => H(String(n))).join('');
 export const TEXTS = [
   ...[MARKUP, TEMPLATE, SQL, TERMINAL, REORDERING, NEW_HEADER],
   ...['', ' ', '\t', '\x7f', '\u2028', '\ufeff', '\uffff', 'é', 'İ', 'ﬃ', '名', '😀'],
-  ...['%', '%00', '%ff', '%s%n', '\\', '\\u0000', '"', '$&', '$1', '?', '#', '*', '_', '|', '.', '..', '/', '../..', '(['],
-  ...['__proto__', 'constructor', 'toString', 'null', 'undefined', 'true', '=1+1', '-x', 'a.b.c', 'e30.e30.', '{}', '[]'],
+  ...[
+    '%',
+    '%00',
+    '%ff',
+    '%s%n',
+    '\\',
+    '\\u0000',
+    '"',
+    '$&',
+    '$1',
+    '?',
+    '#',
+    '*',
+    '_',
+    '|',
+    '.',
+    '..',
+    '/',
+    '../..',
+    '([',
+  ],
+  ...[
+    '__proto__',
+    'constructor',
+    'toString',
+    'null',
+    'undefined',
+    'true',
+    '=1+1',
+    '-x',
+    'a.b.c',
+    'e30.e30.',
+    '{}',
+    '[]',
+  ],
   ...['x'.repeat(300), '名'.repeat(700), LONG],
 ];
 
 export const NUMBERS = [
-  ...[0, -1, 1, 0.5, 1e-7, 5e-324, 2 ** 15, 2 ** 31 - 1, 2 ** 31, 2 ** 32, 253402300799, 1e13, 8.64e15, 2 ** 53 - 1, 1e21, 1e308],
+  ...[
+    0,
+    -1,
+    1,
+    0.5,
+    1e-7,
+    5e-324,
+    2 ** 15,
+    2 ** 31 - 1,
+    2 ** 31,
+    2 ** 32,
+    253402300799,
+    1e13,
+    8.64e15,
+    2 ** 53 - 1,
+    1e21,
+    1e308,
+  ],
   ...['-0', '1e999', '-1e999', '9223372036854775808', '1e-999'].map((literal) => new Raw(literal)),
   ...['NaN', 'Infinity', '0x10', '1,5', '٣'],
 ];
 
 export const DATES = [
   ...['0000-01-01', '0001-01-01', '1969-12-31', '2026-02-30', '9999-12-31', '01/02/2026', 'infinity'],
-  ...['0000-01-01T00:00:00Z', '0001-01-01T00:00:00+23:59', '9999-12-31T23:59:59-23:59', '9999-12-31T23:59:59.999999999Z'],
+  ...[
+    '0000-01-01T00:00:00Z',
+    '0001-01-01T00:00:00+23:59',
+    '9999-12-31T23:59:59-23:59',
+    '9999-12-31T23:59:59.999999999Z',
+  ],
   ...['2026-01-01T24:00:00Z', '2016-12-31T23:59:60Z', '2026-01-01T00:00', '+275760-09-13T00:00:00Z'],
 ];
 
@@ -48,23 +103,67 @@ export const BAD_URLS = ['http://', 'https://', 'http://[', 'https://%', 'http:/
 export const SHAPES = [
   ...[null, true, false, 0, 7, 'x', [], {}, [[]], [null], [{}], ['a', 'b'], { a: 1 }, { length: 1e9 }],
   ...[{ toString: 1, valueOf: 1 }, { toJSON: 1 }, { '\0': '\0' }, { '\ud800': 1 }],
-  ...['{"__proto__":{"polluted":true}}', '{"a":1,"a":2}', `${'['.repeat(60)}${']'.repeat(60)}`].map((text) => new Raw(text)),
+  ...['{"__proto__":{"polluted":true}}', '{"a":1,"a":2}', `${'['.repeat(60)}${']'.repeat(60)}`].map(
+    (text) => new Raw(text),
+  ),
 ];
 
 export const BODIES = [
-  ...['', '{', 'null', '[]', '7', '"x"', '\ufeff{}', '{"__proto__":{"polluted":true}}', `${'['.repeat(5000)}${']'.repeat(5000)}`],
+  ...['', '7', '"x"', '\ufeff{}', '{"__proto__":{"polluted":true}}'],
   ...['=', '&&', 'a=%ff&%00=%', 'a[b]=1&a[]=2', '__proto__[polluted]=1', '--x\r\n\r\n--x--'],
   Buffer.from([0x7b, 0x22, 0xff, 0x22, 0x3a, 0x31, 0x7d]),
 ];
 
+const JSON_TYPE = 'application/json';
+
+/** Every route that takes a body gets each of these, whatever the seed. */
+export const FIXED_BODIES = [
+  ...['{', 'null', '[]', `${'['.repeat(5000)}${']'.repeat(5000)}`].map((body) => [JSON_TYPE, body]),
+  [
+    JSON_TYPE,
+    '{"workloadId":"\\u0000","policyId":{},"rego":"\\ud800","publicKey":[],"software_statement":{},"input":1}',
+  ],
+  [`${JSON_TYPE}; charset=nonsense`, '{}'],
+  ['application/x-www-form-urlencoded', 'client_id=%00&request=a.b.c&grant_type=authorization_code&code=%ff&a=1&a=2'],
+  ['text/plain', 'hello'],
+  [JSON_TYPE, Buffer.from(`"${'x'.repeat(1_100_000)}"`)],
+];
+
+/** Every other route gets this. */
+export const FIXED_QUERY = {
+  ...{ client_id: '\0', state: new Raw('%ff'), policyId: ['a', 'b'] },
+  ...{ request_uri: 'urn:ietf:params:oauth:request_uri:\0', id_token_hint: 'a.b.c' },
+};
+
 export const HEADERS = {
   'content-type': [
-    ...['', 'text/plain', 'application/json', 'application/x-www-form-urlencoded', 'multipart/form-data; boundary=x', '/', ';;='],
-    ...['application/json; charset=utf-16', 'application/json; charset=nonsense', 'application/x-www-form-urlencoded; charset=x'],
+    ...[
+      '',
+      'text/plain',
+      'application/json',
+      'application/x-www-form-urlencoded',
+      'multipart/form-data; boundary=x',
+      '/',
+      ';;=',
+    ],
+    ...[
+      'application/json; charset=utf-16',
+      'application/json; charset=nonsense',
+      'application/x-www-form-urlencoded; charset=x',
+    ],
   ],
   'content-encoding': ['gzip', 'br', 'x'],
   accept: ['text/html', 'application/json', 'text/event-stream', '*/*;q=x', 'image/png', ';', ''],
-  authorization: ['Bearer', 'Bearer a.b.c', 'Basic !', 'Basic Og==', 'Basic JTAwOiVmZg==', 'Basic AAA6AA==', 'DPoP x', 'x'],
+  authorization: [
+    'Bearer',
+    'Bearer a.b.c',
+    'Basic !',
+    'Basic Og==',
+    'Basic JTAwOiVmZg==',
+    'Basic AAA6AA==',
+    'DPoP x',
+    'x',
+  ],
   cookie: ['=', ';', 'a=%ff', '__proto__=1', 'a="'],
   origin: ['null', '', ...BAD_URLS],
   host: ['[', 'localhost:x', '%'],
@@ -87,4 +186,18 @@ export const HEADERS = {
 };
 
 /** Percent-encoding that is wrong, or that hides what a decoder does not expect. */
-export const ENCODINGS = ['%', '%0', '%zz', '%ff', '%c0%80', '%ed%a0%80', '%00', '%2f', '%2e%2e', '%25ff', '\xff', ';a', '+'];
+export const ENCODINGS = [
+  '%',
+  '%0',
+  '%zz',
+  '%ff',
+  '%c0%80',
+  '%ed%a0%80',
+  '%00',
+  '%2f',
+  '%2e%2e',
+  '%25ff',
+  '\xff',
+  ';a',
+  '+',
+];

@@ -9,7 +9,7 @@ export class Raw {
   }
 }
 
-/** Text that is made from `parts` when it is sent. */
+/** A value that is made from `parts` when it is sent. */
 export class Packed {
   constructor(parts, pack) {
     Object.assign(this, { parts, pack });
@@ -17,14 +17,20 @@ export class Packed {
 }
 
 export const isBranch = (value) =>
-  typeof value === 'object' && value !== null && !(value instanceof Raw || value instanceof Packed || Buffer.isBuffer(value));
+  typeof value === 'object' &&
+  value !== null &&
+  !(value instanceof Raw || value instanceof Packed || Buffer.isBuffer(value));
 
 const base64url = (data) => Buffer.from(data).toString('base64url');
 
 export const jwt = ({ privateKey, alg, kid }, typ, claims, header = {}, prefix = '') =>
   new Packed({ header: { alg, kid, typ, ...header }, claims }, async (parts) => {
     const signed = `${base64url(json(parts.header))}.${base64url(json(parts.claims))}`;
-    const signature = await crypto.subtle.sign({ ...privateKey.algorithm, hash: 'SHA-256' }, privateKey, Buffer.from(signed));
+    const signature = await crypto.subtle.sign(
+      { ...privateKey.algorithm, hash: 'SHA-256' },
+      privateKey,
+      Buffer.from(signed),
+    );
     return `${prefix}${signed}.${base64url(signature)}`;
   });
 
@@ -34,7 +40,7 @@ export const basic = (id, secret) =>
 export const jsonText = (value) => new Packed({ value }, (parts) => json(parts.value));
 
 /** Calls the functions in a tree, and packs what is to be packed. */
-async function settled(value) {
+export async function settled(value) {
   if (typeof value === 'function') return value();
   if (value instanceof Packed) return value.pack(await settled(value.parts));
   if (!isBranch(value)) return value;
@@ -43,7 +49,7 @@ async function settled(value) {
   return Array.isArray(value) ? members.map(([, member]) => member) : Object.fromEntries(members);
 }
 
-function json(value) {
+export function json(value) {
   if (value instanceof Raw) return value.text;
   if (Array.isArray(value)) return `[${value.map(json).join(',')}]`;
   if (!isBranch(value)) return JSON.stringify(value ?? null);
@@ -61,11 +67,16 @@ const encoded = (value) =>
 
 const form = (members) =>
   Object.entries(members)
-    .flatMap(([name, value]) => [value].flat().flatMap((each) => (each === undefined ? [] : `${encoded(name)}=${encoded(each)}`)))
+    .flatMap(([name, value]) =>
+      [value].flat().flatMap((each) => (each === undefined ? [] : `${encoded(name)}=${encoded(each)}`)),
+    )
     .join('&');
 
 /** Node sends no control character in a header, and its server takes none. */
-const headerValue = (value) => Buffer.from(text(value)).toString('latin1').replace(/[^\t\x20-\x7e\x80-\xff]/g, escape);
+const headerValue = (value) =>
+  Buffer.from(text(value))
+    .toString('latin1')
+    .replace(/[^\t\x20-\x7e\x80-\xff]/g, escape);
 
 /**
  * A plan has `params` for the path, `query`, `headers`, `cookies`, and one of `json`, `form` and `body`. Its `proof`
@@ -76,12 +87,15 @@ export async function written({ method, path }, { proof, ...plan }) {
   const [pathname, search] = [path.replace(/[:*](\w+)/g, (_, name) => encoded(params?.[name] ?? 'x')), form(query)];
   const type = rest.json === undefined ? rest.form && 'x-www-form-urlencoded' : 'json';
   const body = rest.body ?? (type === 'json' ? json(rest.json) : type && form(rest.form));
-  const cookie = Object.entries(cookies).map(([name, value]) => `${name}=${text(value)}`).join('; ');
-  const sent = { method: rest.method ?? (method === 'ALL' ? 'POST' : method), pathname, search, body };
-  const proven = proof && (await settled(proof(sent)));
-  const headers = { 'content-type': type && `application/${type}`, cookie: cookie || undefined, ...rest.headers, ...proven };
-  const given = Object.entries(headers).filter(([name, value]) => value !== undefined && /^[\w-]+$/.test(name));
-  return { ...sent, headers: Object.fromEntries(given.map(([name, value]) => [name, headerValue(value)])) };
+  const cookie = Object.entries(cookies)
+    .map(([name, value]) => `${name}=${text(value)}`)
+    .join('; ');
+  const given = { 'content-type': type && `application/${type}`, cookie: cookie || undefined, ...rest.headers };
+  const headers = Object.fromEntries(
+    Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : [[name, headerValue(value)]])),
+  );
+  const sent = { method: rest.method ?? (method === 'ALL' ? 'POST' : method), pathname, search, body, headers };
+  return proof ? { ...sent, headers: { ...headers, ...(await settled(proof(sent))) } } : sent;
 }
 
 const agent = new Agent({ keepAlive: true, timeout: 2000 });
