@@ -2,6 +2,7 @@
 import { StartupError } from '#config/startup-error';
 import { isSetting } from './config-options.js';
 import { Failure } from './operator/failure.js';
+import { jsonOf } from './operator/output.js';
 import { createProgram } from './program.js';
 
 try {
@@ -11,7 +12,7 @@ try {
   const { exitCode = 1, members } = error as Partial<Failure>;
   process.stderr.write(`${error.message.replace(/^/gm, 'oaa: ')}\n`);
   if (error instanceof Failure && /--output[ =]json/.test(process.argv.join(' '))) {
-    process.stdout.write(`${JSON.stringify({ ...members, error: error.message })}\n`);
+    process.stdout.write(`${jsonOf({ ...members, error: error.message })}\n`);
   }
   process.exitCode = exitCode;
 }

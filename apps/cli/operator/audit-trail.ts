@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { Api, type ApiOptions, path, showChange } from './api.js';
 import { fileFailure } from './audit-input.js';
 import { EXIT, Failure } from './failure.js';
-import { Progress, show } from './output.js';
+import { jsonOf, Progress, show } from './output.js';
 
 export interface TrailOptions extends ApiOptions {
   readonly role?: string;
@@ -38,7 +38,7 @@ export async function exportTrail(file: string | undefined, options: TrailOption
 
 export async function receipt(id: string, file: string | undefined, options: ApiOptions): Promise<void> {
   const answer = await Api.open(options).json('GET', path`/api/v1/audit/${id}/receipt`);
-  await write(file, [Buffer.from(`${JSON.stringify(answer, undefined, 2)}\n`)], options);
+  await write(file, [Buffer.from(`${jsonOf(answer, 2)}\n`)], options);
 }
 
 export async function erase(user: string, options: ApiOptions): Promise<void> {
