@@ -55,7 +55,7 @@ export async function checkAuditFile(lines: AsyncIterable<string>, trust: Trust,
       if (!line || line.chain !== gap.place.chain || line.seq !== gap.place.seq) continue;
       throw new AuditFault(
         'reordered',
-        { ...gap.place, id: String(line.id) },
+        { ...gap.place, id: typeof line.id === 'string' ? line.id : undefined },
         `was reordered: it is on line ${number}`,
       );
     }

@@ -97,7 +97,11 @@ export function auditFiles(world) {
         const lines = change(exported);
         expect(await verdictOf(checkAuditFile(lines, trust))).toBe(expected(lines, exported));
       });
-      await holds(property, 150, [[(lines) => lines]]);
+      const withOddId = (lines) => {
+        const at = lines.findIndex((line) => JSON.parse(line).seq === 2);
+        return [...lines.toSpliced(at, 1), JSON.stringify({ ...JSON.parse(lines[at]), id: { toString: 1 } })];
+      };
+      await holds(property, 150, [[(lines) => lines], [withOddId]]);
     },
     TIMEOUT,
   );

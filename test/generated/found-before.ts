@@ -1,4 +1,5 @@
 // Generated requests that once got a wrong answer.
+import { oaa } from '../support/oaa';
 import { dpopProof } from '../support/ordinary-client';
 import { idOf, newKey, send } from '../support/outside-client';
 import { changed } from './changes';
@@ -72,6 +73,29 @@ export function foundBefore(world) {
     expect((await shipRecords(first)).status).toBe(204);
     expect((await shipRecords({ ...record(world), id: first.id })).text).toContain('each must have an id of its own');
   });
+
+  test.each([[{ toString: 1 }], [null], [7]])(
+    "a peer's record with %j for its names or details breaks nothing that reads it",
+    async (value) => {
+      const all = (...names) => Object.fromEntries(names.map((name) => [name, value]));
+      const details = all('code', 'cost', 'layer', 'operation', 'operator', 'policyHash', 'resource', 'tokenId');
+      const records = [all('user', 'agent', 'grant', 'prev', 'workload'), { details }, all('details')].map(
+        (members) => ({ ...record(world), ...members }),
+      );
+      for (const each of records) expect((await shipRecords(each)).status).toBe(204);
+
+      const { demo, grant, operator, apis } = world;
+      const server = apis['authorization-server'];
+      const pages = ['', '/audit', `/grants/${idOf(grant)}`, ...records.map(({ id }) => `/audit/${id}`)];
+      for (const page of pages)
+        expect([page, (await operator.visit(`${demo.server}/admin${page}`)).status]).toEqual([page, 200]);
+      for (const path of ['/audit/csv', '/audit/statistics', '/reports/summary'])
+        expect([path, (await server.get(path)).status]).toEqual([path, 200]);
+      for (const { id } of records) expect((await server.get(`/audit/${id}/receipt`)).status).toBe(409);
+      for (const args of [['list'], ['show', records[2].id]])
+        expect(await oaa(['audit', ...args], server.env).exited).toBe(0);
+    },
+  );
 
   test.each([
     [REORDERING, '⟨U+202E⟩⟨U+2066⟩'],

@@ -20,7 +20,9 @@ export function queryOf(options: QueryOptions): Parameters['query'] {
   return Object.fromEntries(ASKED.map((name) => [name, options[name]]));
 }
 
-function lineOf({ time, type, outcome, user, agent, details = {}, id }: AuditRecord): Record<string, unknown> {
+function lineOf({ time, type, outcome, user, agent, details: given, id }: AuditRecord): Record<string, unknown> {
+  // A peer's record may have null here.
+  const details = given ?? {};
   const what = [
     details.operation ?? details.action ?? details.policyId,
     details.code,
@@ -53,8 +55,8 @@ export async function list(options: QueryOptions): Promise<void> {
 
 export async function get(id: string, options: ApiOptions): Promise<void> {
   const answer = await Api.open(options).json<AuditRecord>('GET', path`/api/v1/audit/${id}`);
-  const { details = {}, ...record } = answer;
-  const named = Object.entries(details).map(([name, value]) => [`details.${cell(name)}`, value] as const);
+  const { details, ...record } = answer;
+  const named = Object.entries(details ?? {}).map(([name, value]) => [`details.${cell(name)}`, value] as const);
   show(options, answer, () => fields({ ...record, ...Object.fromEntries(named) }));
 }
 

@@ -8,7 +8,7 @@ import type { Download } from '../../admin/action.js';
 import { download } from '../../admin/download.js';
 import type { AuditEntry, AuditPage } from '../../audit/audit-queries.js';
 import { ConsolePages } from './console-pages.js';
-import { eventView } from './event-view.js';
+import { eventView, namesIn } from './event-view.js';
 import { filled, link, membersOf } from './shown.js';
 import { refusal } from './visit.js';
 
@@ -69,11 +69,12 @@ export class TrailController {
   show(@Caller() account: User, @Param('id') eventId: string, @Res() response: Response): Promise<void> {
     return this.pages.serve(account, response, 'audit', async (visit) => {
       const record = await visit.read<AuditEntry>('audit.get', { eventId });
-      const { user, agent, grant, details } = record;
+      const names = namesIn(record);
+      const { user, agent, grant } = names;
       const data = {
-        record,
+        record: { ...record, ...names },
         event: eventView(record),
-        details: membersOf(details ?? {}),
+        details: membersOf(record.details ?? {}),
         links: {
           user: link(HOME, { user }),
           agent: link(HOME, { agent }),

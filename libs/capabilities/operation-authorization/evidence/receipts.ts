@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
 import { RoleKeys } from '#infrastructure/keys/role-keys';
 import { AuditFault } from '#protocol/audit-fault';
 import { checkParts, type Receipt, RECEIPT_TYPE, type ReceiptRecord, recordsOf } from '#protocol/audit-receipt';
 import { canonicalJson, hash } from '#protocol/hash';
-import { invalidRequest, Problem } from '#protocol/problem';
+import { invalidRequest, parse, Problem } from '#protocol/problem';
 import { attribution, type Operator } from '../../admin/operator.js';
 import { AuditLog } from '../../audit/audit-log.js';
 import { Checkpoints } from '../../audit/checkpoints.js';
@@ -17,6 +18,14 @@ type Background = Pick<Receipt, 'proposal' | 'prompt' | 'approval' | 'grants'>;
 
 /** A peer could ship a record of any type. */
 const IS_OWN = 'chain IN (SELECT id FROM oaa_audit_chains WHERE role = $1)';
+
+const text = z.string().optional();
+
+/** A peer's record is kept whatever its members hold. */
+const usable = z.object({
+  ...{ user: text, agent: text, workload: text, grant: text, prev: z.string() },
+  details: z.object({ tokenId: text }).optional(),
+});
 
 const urnOf = ({ grant }: Approved): string => `urn:uuid:${grant.id}`;
 
@@ -40,6 +49,7 @@ export class Receipts {
   async issue(id: string, operator: Operator): Promise<{ receipt: Receipt; signature: string }> {
     const decision = await this.find('id = $2', id);
     if (!decision) throw new Problem(404, 'not_found', 'there is no such event');
+    parse(usable, decision, damaged);
     if (!decision.type.startsWith('call.') || decision.details?.count !== undefined) {
       throw invalidRequest('id: this event is not the decision on one call');
     }
