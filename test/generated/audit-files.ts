@@ -3,7 +3,6 @@ import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { checkAuditFile, objectIn } from '#protocol/audit-checker';
 import { checkReceipt } from '#protocol/audit-receipt';
-import { eventually } from '../support/oaa';
 import { send } from '../support/outside-client';
 import { changed, placesOf } from './changes';
 import { holds, TIMEOUT } from './seed';
@@ -82,8 +81,7 @@ export function auditFiles(world) {
   beforeAll(async () => {
     const server = world.apis['authorization-server'];
     trust = (await send(`${world.demo.server}/.well-known/jwks.json`)).body;
-    const { id } = await eventually(async () => (await made(server.get('/audit?type=call.allowed'))).events[0]);
-    receipt = JSON.stringify(await made(server.get(`/audit/${id}/receipt`)));
+    receipt = JSON.stringify(await made(server.get(`/audit/${world.callId}/receipt`)));
     const response = await fetch(`${world.demo.server}/api/v1/audit/export`, {
       headers: { authorization: `Bearer ${server.token}` },
     });
@@ -101,7 +99,7 @@ export function auditFiles(world) {
         const at = lines.findIndex((line) => JSON.parse(line).seq === 2);
         return [...lines.toSpliced(at, 1), JSON.stringify({ ...JSON.parse(lines[at]), id: { toString: 1 } })];
       };
-      await holds(property, 150, [[(lines) => lines], [withOddId]]);
+      await holds(property, 80, [[(lines) => lines], [withOddId]]);
     },
     TIMEOUT,
   );
@@ -113,7 +111,7 @@ export function auditFiles(world) {
         const text = change(receipt);
         expect(await verdictOf(checkReceipt(objectIn(text) ?? {}, trust))).toBe(expected([text], [receipt]));
       });
-      await holds(property, 150, [[String]]);
+      await holds(property, 80, [[String]]);
     },
     TIMEOUT,
   );

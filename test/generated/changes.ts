@@ -34,7 +34,9 @@ export function changed(value, [name, ...rest], change) {
   if (name === undefined) return change(value);
   if (value instanceof Packed) return new Packed(changed(value.parts, [name, ...rest], change), value.pack);
   const member = changed(Object.hasOwn(Object(value), name) ? value[name] : undefined, rest, change);
-  return Array.isArray(value) ? Object.assign([...value], { [name]: member }) : { ...value, [name]: member };
+  return Array.isArray(value) && /^\d$/.test(name)
+    ? Object.assign([...value], { [name]: member })
+    : { ...value, [name]: member };
 }
 
 function otherText(dice, good) {

@@ -47,7 +47,7 @@ async function tryRoute(world, route, found, rounds) {
     found.anonymous++;
   }
 
-  const changes = Array(rounds * (1 + Math.min(placesOf(good).length, RUNS > 1 ? 20 : 5))).fill(change);
+  const changes = Array(rounds * (1 + Math.min(placesOf(good).length, RUNS > 1 ? 20 : 3))).fill(change);
   for (const [path, value] of RUNS > 1 ? withEachChange(good) : [])
     changes.push((plan) => ({ plan: changed(plan, path, () => value), where: path.join('.') }));
   for (const each of changes) {

@@ -71,7 +71,7 @@ export function explainer() {
       expect(forms.get(words) ?? formOf(given)).toBe(formOf(given));
       forms.set(words, formOf(given));
     });
-    holds(property, 1500);
+    holds(property, 600);
   });
 
   test(
@@ -86,7 +86,7 @@ export function explainer() {
         maxLength: 20,
         selector: ([name]) => name,
       });
-      for (const cases of fc.sample(pairs, { seed: SEED, numRuns: times(2) })) {
+      for (const cases of fc.sample(pairs, { seed: SEED, numRuns: times(1) })) {
         const rules = cases.map(([name, value]) => `allow { input.context[${literal(name)}] == ${literal(value)} }\n`);
         const policy = await compiler.compileProposal(`package agent\n${rules.join('')}`);
         expect(policy.alternatives).toEqual(

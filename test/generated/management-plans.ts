@@ -62,10 +62,7 @@ export const SUBJECTS = {
     const { result } = await made(world.colleague.post(`/approvals/${approval.id}/approve`));
     return { id: result.id };
   },
-  audit: async (world) => {
-    const [{ id }] = (await made(server(world).get('/audit?type=call.allowed&limit=1'))).events;
-    return { id, eventId: id };
-  },
+  audit: ({ callId }) => ({ id: callId, eventId: callId }),
 };
 
 /** Values that mean something to the demo, by the name of the member. */

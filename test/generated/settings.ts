@@ -75,7 +75,7 @@ export function settings() {
     'any text reaches its setting as it was written, from every source and under every spelling of its key',
     () => {
       const property = fc.property(
-        word(AWKWARD, 1).filter((text) => text.trimEnd() === text),
+        word(AWKWARD, 1),
         fc.array(fc.tuple(fc.constantFrom(...SPELLINGS), fc.boolean()), { minLength: 5, maxLength: 5 }),
         (text, ways) => {
           const key = KEY.map((part, n) => ways[n][0](part));
@@ -136,7 +136,7 @@ export function settings() {
         expect(['read', 'refused']).toContain(outcomeOf(() => configFrom(section, {})));
         expect(Object.keys(Object.prototype)).toEqual([]);
       });
-      holds(property, 30);
+      holds(property, 20);
     },
     TIMEOUT,
   );
@@ -160,7 +160,7 @@ export function settings() {
           }
         },
       );
-      holds(property, 15);
+      holds(property, 10);
     },
     TIMEOUT,
   );

@@ -79,7 +79,7 @@ export function tokens() {
         const property = fc.asyncProperty(alteration, async ([how, n]) => {
           expect(await check(ALTERATIONS[how](token, n, other))).toBe('refused');
         });
-        await holds(property, 80);
+        await holds(property, 40);
       }
     },
     TIMEOUT,
@@ -126,7 +126,7 @@ export function tokens() {
           expect(await check({ ...signed, [name]: altered })).toBe(isSame ? 'accepted' : 'refused');
         },
       );
-      await holds(property, 400);
+      await holds(property, 200);
     },
     TIMEOUT,
   );

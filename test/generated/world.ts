@@ -76,7 +76,8 @@ async function populate(demo) {
   const operator = new Visitor();
   await operator.submit(await operator.visit(`${demo.server}/admin`), { username: 'admin', password: 'admin123' });
   const colleague = await personWith(demo, 'platform-admin');
-  return { apis, keys, alice, grant, ordinary, operator, colleague };
+  const call = await eventually(async () => (await made(admin.get('/audit?type=call.allowed'))).events[0]);
+  return { apis, keys, alice, grant, ordinary, operator, colleague, callId: call.id };
 }
 
 export function useWorld() {
