@@ -1,4 +1,5 @@
 // The demo with its two sample apps, in a process that tells its parent every route and each management action's schema.
+import process from 'node:process';
 import { z } from 'zod';
 import { Management } from '#capabilities/admin/management';
 import { loadConfig } from '#config/load';

@@ -13,7 +13,7 @@ import { made, PASSWORD, POLICY } from './world';
 const LINE = `=1+1;@x${MARKUP}${REORDERING}${SQL}${TEMPLATE}`;
 const TEXT = LINE + TERMINAL + NEW_HEADER;
 
-async function typeEverywhere({ demo, apis, colleague, alice }) {
+async function typeEverywhere({ demo, apis, colleague }) {
   const server = apis['authorization-server'];
   const profile = {
     username: 'mallory',

@@ -9,7 +9,7 @@ export function namesIn({ user, agent, workload, grant, prev }: AuditRecord): Na
   const text = (value: unknown): unknown => (typeof value === 'string' ? value : JSON.stringify(value));
   return Object.fromEntries(
     Object.entries({ user, agent, workload, grant, prev }).map(([name, value]) => [name, text(value)]),
-  ) as Names;
+  );
 }
 
 /** What a row of the trail shows. Details differ from type to type and may come from a peer, so none is counted on. */
