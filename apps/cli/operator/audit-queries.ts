@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { AuditRecord } from '#protocol/audit-record';
 import { Api, type ApiOptions, type Parameters, path } from './api.js';
 import { EXIT, Failure } from './failure.js';
-import { cell, fields, Progress, show, table } from './output.js';
+import { cell, fields, jsonOf, Progress, show, table } from './output.js';
 
 const PATH = '/api/v1/audit';
 const WATCH_PAUSE_MS = 500;
@@ -20,7 +20,9 @@ export function queryOf(options: QueryOptions): Parameters['query'] {
   return Object.fromEntries(ASKED.map((name) => [name, options[name]]));
 }
 
-function lineOf({ time, type, outcome, user, agent, details = {}, id }: AuditRecord): Record<string, unknown> {
+function lineOf({ time, type, outcome, user, agent, details: given, id }: AuditRecord): Record<string, unknown> {
+  // A peer's record may have null here.
+  const details = given ?? {};
   const what = [
     details.operation ?? details.action ?? details.policyId,
     details.code,
@@ -53,8 +55,8 @@ export async function list(options: QueryOptions): Promise<void> {
 
 export async function get(id: string, options: ApiOptions): Promise<void> {
   const answer = await Api.open(options).json<AuditRecord>('GET', path`/api/v1/audit/${id}`);
-  const { details = {}, ...record } = answer;
-  const named = Object.entries(details).map(([name, value]) => [`details.${cell(name)}`, value] as const);
+  const { details, ...record } = answer;
+  const named = Object.entries(details ?? {}).map(([name, value]) => [`details.${cell(name)}`, value] as const);
   show(options, answer, () => fields({ ...record, ...Object.fromEntries(named) }));
 }
 
@@ -108,8 +110,7 @@ export async function watch(options: QueryOptions): Promise<void> {
       if (isAway) process.stderr.write('The server is back.\n');
       [cursor, isAway] = [answer.cursor, false];
       for (const event of answer.events) {
-        const line =
-          options.output === 'json' ? JSON.stringify(event) : Object.values(lineOf(event)).map(cell).join('  ');
+        const line = options.output === 'json' ? jsonOf(event) : Object.values(lineOf(event)).map(cell).join('  ');
         if (!process.stdout.write(`${line}\n`)) await once(process.stdout, 'drain');
       }
       if (answer.more) continue;
