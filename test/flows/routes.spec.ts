@@ -10,7 +10,7 @@ import { expectRecorded } from '../compatibility/record';
 import { createDatabase } from '../support/database';
 import { demoUrls, demoVariables } from '../support/demo';
 import { eventually, projectFile, scratch } from '../support/oaa';
-import { ANYTHING, basic, operatorToken, OutsideClient, send } from '../support/outside-client';
+import { ANYTHING, basic, OutsideClient, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
 
 const NOTE = { name: 'read_note', arguments: z.object({ id: z.coerce.number(), format: z.string().default('text') }) };
@@ -87,57 +87,15 @@ test('a handler gets the verified caller, and finds the checked arguments wherev
   });
 });
 
-test.each(ROLE_TYPES)('no route of the %s answers bad input with a 5xx or a stack trace', async (name) => {
-  const bodies = [
-    ['application/json', '{'],
-    ['application/json', 'null'],
-    ['application/json', '[]'],
-    ['application/json', `${'['.repeat(5000)}${']'.repeat(5000)}`],
-    [
-      'application/json',
-      '{"workloadId":"\\u0000","policyId":{},"rego":"\\ud800","publicKey":[],"software_statement":{},"input":1}',
-    ],
-    ['application/json; charset=nonsense', '{}'],
-    ['application/x-www-form-urlencoded', 'client_id=%00&request=a.b.c&grant_type=authorization_code&code=%ff&a=1&a=2'],
-    ['text/plain', 'hello'],
-    ['application/json', `"${'x'.repeat(1_100_000)}"`],
-  ];
-  const credentials = [
-    '',
-    'Bearer a.b.c',
-    'Basic !',
-    basic('demo-script', 'demo-script-secret'),
-    await operatorToken(urls),
-  ];
-  const queries = [
-    '',
-    '?client_id=%00&state=%ff&policyId=a&policyId=b&request_uri=urn:ietf:params:oauth:request_uri:%00&id_token_hint=a.b.c',
-  ];
-  const faults = [];
+// test/generated sends every route bad input.
+test.each(ROLE_TYPES)('no kind of route of the %s answers bad credentials with a 5xx', async (name) => {
   const { issuer } = roles.find((role) => role.name === name);
-  for (const { method, path, access } of routesOf(name)) {
-    // Only an operator gets as far as a management route's input.
-    const callers = String(access) === 'operator' ? credentials.slice(-1) : credentials;
-    const hasBody = ['POST', 'PUT', 'PATCH', 'ALL'].includes(method);
-    const attempts = hasBody
-      ? bodies.map(([type, body]) => ({
-          url: path.replace(/:\w+/, 'x'),
-          method: method === 'ALL' ? 'POST' : method,
-          type,
-          body,
-        }))
-      : ['%00', '%ff', 'x'].flatMap((value) =>
-          queries.map((query) => ({ url: path.replace(/:\w+/, value) + query, method })),
-        );
-    for (const { url, type, ...request } of attempts) {
-      for (const authorization of request.body?.length > 1e6 ? [''] : callers) {
-        const headers = { authorization, ...(type && { 'content-type': type }) };
-        const response = await fetch(issuer + url, { ...request, headers, redirect: 'manual' });
-        const text = await response.text();
-        if (response.status >= 500 || /node_modules|\n\s+at /.test(text))
-          faults.push(`${name} ${request.method} ${url} ${response.status}`);
-      }
+  const kinds = new Map(routesOf(name).map((route) => [`${route.method} ${route.access}`, route]));
+  for (const { method, path } of kinds.values()) {
+    for (const authorization of ['', 'Bearer a.b.c', 'Basic !', basic('demo-script', 'demo-script-secret')]) {
+      const request = { method: method === 'ALL' ? 'POST' : method, headers: { authorization } };
+      const { status } = await send(issuer + path.replace(/:\w+/, 'x'), request);
+      expect(`${method} ${path} ${status}`).not.toMatch(/ 5\d\d$/);
     }
   }
-  expect([...new Set(faults)]).toEqual([]);
 });
