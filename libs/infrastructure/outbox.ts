@@ -2,6 +2,7 @@ import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy }
 import type { EntityManager } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from './database/database.js';
+import { Lifecycle } from './lifecycle.js';
 import { LOG, type Log } from './monitoring/log.js';
 import { Peers } from './peers/peers.js';
 import { repeat, type Repetition } from './repeat.js';
@@ -33,6 +34,7 @@ export class Outbox implements OnApplicationBootstrap, OnModuleDestroy {
     private readonly role: Role,
     private readonly database: Database,
     private readonly peers: Peers,
+    private readonly lifecycle: Lifecycle,
     @Inject(LOG) private readonly log: Log,
   ) {}
 
@@ -40,7 +42,9 @@ export class Outbox implements OnApplicationBootstrap, OnModuleDestroy {
     if (this.senders.size === 0) return;
     this.retries = repeat(
       PAUSE_MS,
-      () => this.deliverDue(),
+      async () => {
+        if (!this.lifecycle.starting) await this.deliverDue();
+      },
       (err) => this.log.warn({ err }, 'a message has not been delivered yet'),
     );
   }

@@ -2,7 +2,7 @@ import { Problem } from './problem.js';
 
 export const LAYER_NAMES = ['workload', 'request', 'authorization', 'identity', 'policy'] as const;
 
-/** Every way in which a call can be refused, with its layer and HTTP status. docs/protocol.md explains each. */
+/** Every way in which a call can be refused, with its layer and HTTP status. docs/refusals.md explains each. */
 export const REFUSALS = {
   wit_missing: [1, 401],
   wit_malformed: [1, 401],

@@ -61,6 +61,7 @@ export async function startPlatform(
     const storage = [...PLATFORM_STORAGE, ...Object.values(roleApps).flatMap((app) => app.storage ?? [])];
     shared = await openShared(config, storage);
 
+    shared.lifecycle.starting = true;
     for (const [role, listener] of listeners) {
       const server = express().disable('x-powered-by').disable('etag');
       const imports = [await RoleModule.forRole(role, shared), ...[roleApps[role.type]?.module ?? []].flat()];
@@ -71,6 +72,7 @@ export async function startPlatform(
       await app.init();
       listener.serve(app.get(Edge).listener);
     }
+    shared.lifecycle.starting = false;
     started = true;
     return { apps, stop: () => (stopping ??= stop()) };
   } catch (error) {

@@ -1,6 +1,7 @@
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { Lifecycle } from '#infrastructure/lifecycle';
 import { LOG, type Log } from '#infrastructure/monitoring/log';
 import { Peers } from '#infrastructure/peers/peers';
 import { repeat, type Repetition } from '#infrastructure/repeat';
@@ -25,11 +26,12 @@ export class AuditChores implements OnApplicationBootstrap, OnModuleDestroy {
     private readonly audit: AuditLog,
     private readonly checkpoints: Checkpoints,
     private readonly retirement: Retirement,
+    private readonly lifecycle: Lifecycle,
     @Inject(LOG) private readonly log: Log,
   ) {}
 
   onApplicationBootstrap(): void {
-    const { role, database, checkpoints, log } = this;
+    const { role, database, checkpoints, lifecycle, log } = this;
     const { checkpointSeconds, retentionDays } = role.capabilities.audit;
     const sign = async (): Promise<void> => {
       await checkpoints.make();
@@ -38,7 +40,9 @@ export class AuditChores implements OnApplicationBootstrap, OnModuleDestroy {
     this.chores.push(repeat(checkpointSeconds * 1000, sign, this.unsigned, 0));
     const server = serverOf(role);
     if (server)
-      this.chores.push(startShipping({ role, database, server: this.peers.linkTo(server), log, checkpoints }));
+      this.chores.push(
+        startShipping({ role, database, server: this.peers.linkTo(server), log, lifecycle, checkpoints }),
+      );
     if (!retentionDays) return;
     const retire = async (stopped: AbortSignal): Promise<void> => {
       await this.retirement.retire(new Date(cautiousNow() - retentionDays * 24 * HOUR_MS), { retentionDays }, stopped);

@@ -1,5 +1,6 @@
 import type { DataSource } from 'typeorm';
 import type { Role } from '#config/role';
+import type { Lifecycle } from '#infrastructure/lifecycle';
 import type { Log } from '#infrastructure/monitoring/log';
 import { repeat, type Repetition } from '#infrastructure/repeat';
 import { auditShortfall, PEER_PATHS } from '#protocol/peer';
@@ -24,6 +25,7 @@ export interface Shipper {
   readonly database: DataSource;
   readonly server: PeerLink;
   readonly log: Log;
+  readonly lifecycle?: Lifecycle;
   /** Left out by a role that signs none, whose chains the server's own checkpoints then cover. */
   readonly checkpoints?: {
     make(): Promise<unknown>;
@@ -35,7 +37,7 @@ export interface Shipper {
  * Sends a role's records and checkpoints to the authorization server. The chains are the outbox: each has a mark for how
  * far it has been confirmed, and the server ignores what it already has.
  */
-export function startShipping({ role, database, server, log, checkpoints }: Shipper): Repetition {
+export function startShipping({ role, database, server, log, lifecycle, checkpoints }: Shipper): Repetition {
   const store = new TrailStore(role.name, database);
   const behind = (source: string): Promise<Behind[]> =>
     database.query(
@@ -96,6 +98,7 @@ export function startShipping({ role, database, server, log, checkpoints }: Ship
 
   let failure: { error: unknown; until: number } | undefined;
   const shipOrWait = async (stopped: AbortSignal): Promise<void> => {
+    if (lifecycle?.starting) return;
     if (failure && performance.now() < failure.until) throw failure.error;
     await ship(stopped).catch((error: unknown) => {
       failure = { error, until: performance.now() + RETRY_MS };
