@@ -51,7 +51,7 @@ export function createProgram(): Command {
     .description('be a stdio MCP server that stands for a protected one, and ask in the browser before a call')
     .argument('<url>', 'the MCP endpoint', httpUrl)
     .addOption(
-      new Option('--client-secret <secret>', 'for a user IdP that gives desktop apps one').env('OAA_CLIENT_SECRET'),
+      new Option('--client-secret <secret>', 'for a user IdP that gives desktop apps one').env('OAA_USER_IDP_SECRET'),
     )
     .option('--whole-tool <names>', 'ask for these tools with any arguments, unless they cost money', listOf())
     .option('--uses <count>', 'calls under one approval (default: 1; no limit for a whole tool)', wholeNumber(1, 1e6))

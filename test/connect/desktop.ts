@@ -10,14 +10,14 @@ const clients = [];
 afterAll(() => Promise.all(clients.map((client) => client.close())));
 
 /** A desktop client that has launched `oaa connect`. Its browser only notes what it was told to open. */
-export async function desktop(url, { args = [], older = false, browser = undefined, ...options } = {}) {
+export async function desktop(url, { args = [], env = {}, older = false, browser = undefined, ...options } = {}) {
   const noting = scratchFile('browser', '#!/bin/sh\necho "$1" >> "$0.log"\n');
   chmodSync(noting, 0o700);
   const client = new (older ? OlderClient : Client)({ name: 'desktop', version: '1' }, options);
   const transport = new (older ? OlderTransport : StdioClientTransport)({
     command: process.execPath,
     args: [projectFile('dist/apps/cli/main.js'), 'connect', url, ...args],
-    env: { BROWSER: browser ?? noting },
+    env: { ...env, BROWSER: browser ?? noting },
   });
   clients.push(client);
   await client.connect(transport);

@@ -32,8 +32,9 @@ describe('with Entra as the agent-side IdP and Keycloak as the approvers’', ()
   });
 
   test('`oaa connect` learns its client id there from the agent IdP', async () => {
-    const args = ['--no-browser', '--client-secret', 'a s3cret:with+marks'];
-    const client = await desktop(`${world.shop}/mcp`, { args, older: true });
+    // The second is an operator's, for `oaa login`, and must not go to an IdP.
+    const env = { OAA_USER_IDP_SECRET: 'a s3cret:with+marks', OAA_CLIENT_SECRET: 'a service account' };
+    const client = await desktop(`${world.shop}/mcp`, { args: ['--no-browser'], env, older: true });
     const { result } = await new Person().allow(() => client.call('search_products', { keywords: 'lamp' }));
     expect(result.structuredContent.products).not.toHaveLength(0);
     const metadata = await (await fetch(`${world.agentIdp}/api/v1/workloads/metadata`)).json();

@@ -31,7 +31,7 @@ async function inBrowser(
 ): Promise<Approval> {
   let approval: Approval | undefined;
   const questions = new Questions(
-    { agentId, clientSecret: process.env.OAA_CLIENT_SECRET, context: { client: CLIENT, channel: 'cli' } },
+    { agentId, clientSecret: process.env.OAA_USER_IDP_SECRET, context: { client: CLIENT, channel: 'cli' } },
     (given) => (approval = given),
     {
       approved: 'Go back to the terminal, where the run goes on or asks for its next approval.',
