@@ -7,11 +7,13 @@ import { gunzipSync } from 'node:zlib';
 import { parseTar } from 'nanotar';
 import { unavailable } from '#protocol/problem';
 import { type Module, readAst, ruleName } from './ast.js';
+import { type Answer, remembered } from './opa-answers.js';
 import type { Dialect, OpaBinary } from './opa-binary.js';
 import { PolicyError, type PolicyFault } from './policy-error.js';
 
 const DEADLINE_MS = 5000;
 const SOURCE_FILE = 'policy.rego';
+const BUNDLE_FILE = 'bundle.tar.gz';
 
 export interface ParsedRego {
   readonly module: Module;
@@ -37,44 +39,45 @@ export class Opa {
   }
 
   /** Compiles `source`, and `extra` beside it, to a Wasm module with one entry point. */
-  build(dialect: Dialect, entrypoint: string, source: string, extra?: string): Promise<Uint8Array> {
+  async build(dialect: Dialect, entrypoint: string, source: string, extra?: string): Promise<Uint8Array> {
     const files = { [SOURCE_FILE]: source, ...(extra !== undefined && { 'extra.rego': extra }) };
-    return this.inFolder(files, async (folder) => {
-      const target = ['--target', 'wasm', '--entrypoint', entrypoint, '--output', 'bundle.tar.gz'];
-      await this.run(folder, ['build', ...this.flagFor(dialect), ...target, ...Object.keys(files)]);
-      const bundle = parseTar(gunzipSync(await readFile(join(folder, 'bundle.tar.gz'))));
-      const wasm = bundle.find(({ name }) => name.endsWith('policy.wasm'))?.data;
-      if (!wasm) throw unavailable('the policy compiler made no Wasm module');
-      return wasm;
-    });
+    const target = ['--target', 'wasm', '--entrypoint', entrypoint, '--output', BUNDLE_FILE];
+    const bundle = await this.ask(['build', ...this.flagFor(dialect), ...target], files, BUNDLE_FILE);
+    const wasm = parseTar(gunzipSync(bundle)).find(({ name }) => name.endsWith('policy.wasm'))?.data;
+    if (!wasm) throw unavailable('the policy compiler made no Wasm module');
+    return wasm;
   }
 
-  private parseAs(dialect: Dialect, source: string): Promise<ParsedRego> {
-    return this.inFolder({ [SOURCE_FILE]: source }, async (folder) => {
-      const format = ['--format', 'json', '--json-include', 'locations,-comments'];
-      const tree = await this.run(folder, ['parse', ...this.flagFor(dialect), ...format, SOURCE_FILE]);
-      return { module: readAst(tree), dialect };
-    });
+  private async parseAs(dialect: Dialect, source: string): Promise<ParsedRego> {
+    const format = ['--format', 'json', '--json-include', 'locations,-comments'];
+    const tree = await this.ask(['parse', ...this.flagFor(dialect), ...format], { [SOURCE_FILE]: source });
+    return { module: readAst(tree.toString()), dialect };
   }
 
   private flagFor(dialect: Dialect): string[] {
     return dialect === this.binary.defaultDialect ? [] : [`--${dialect}-compatible`];
   }
 
-  private async inFolder<T>(files: Record<string, string>, work: (folder: string) => Promise<T>): Promise<T> {
-    const folder = await mkdtemp(join(tmpdir(), 'oaa-rego-'));
-    try {
-      await Promise.all(Object.entries(files).map(([name, text]) => writeFile(join(folder, name), text)));
-      return await work(folder);
-    } finally {
-      await rm(folder, { recursive: true, force: true });
-    }
+  /** Gives what OPA wrote to `outputFile`, or else printed. */
+  private async ask(args: string[], files: Record<string, string>, outputFile?: string): Promise<Buffer> {
+    const { isOk, output } = await remembered([this.binary.path, args, files], async () => {
+      const folder = await mkdtemp(join(tmpdir(), 'oaa-rego-'));
+      try {
+        await Promise.all(Object.entries(files).map(([name, text]) => writeFile(join(folder, name), text)));
+        const answer = await this.run(folder, [...args, ...Object.keys(files)]);
+        return answer.isOk && outputFile ? { isOk: true, output: await readFile(join(folder, outputFile)) } : answer;
+      } finally {
+        await rm(folder, { recursive: true, force: true });
+      }
+    });
+    if (!isOk) throw new PolicyError(faultsIn(output.toString()).slice(0, 5));
+    return output;
   }
 
-  private async run(cwd: string, args: string[]): Promise<string> {
+  private async run(cwd: string, args: string[]): Promise<Answer> {
     try {
       const options = { cwd, timeout: DEADLINE_MS, maxBuffer: 64 * 1024 * 1024, killSignal: 'SIGKILL' } as const;
-      return (await promisify(execFile)(this.binary.path, args, options)).stdout;
+      return { isOk: true, output: Buffer.from((await promisify(execFile)(this.binary.path, args, options)).stdout) };
     } catch (error) {
       const { code, killed, stdout = '', stderr = '' } = error as ExecFileException;
       if (killed || code === 'ERR_CHILD_PROCESS_STDIO_MAXBUFFER') {
@@ -85,7 +88,7 @@ export class Opa {
       }
       // The error itself is not kept as a cause: it quotes the compiler's output, and so the policy.
       if (typeof code !== 'number') throw unavailable(`the policy compiler could not be run (${String(code)})`);
-      throw new PolicyError(faultsIn(stderr || stdout).slice(0, 5));
+      return { isOk: false, output: Buffer.from(stderr || stdout) };
     }
   }
 }

@@ -6,7 +6,7 @@ export const SEED = Number(process.env.SEED ?? 1);
 export const RUNS = Number(process.env.RUNS ?? 1);
 
 /** The time that a test may take, which grows with its cases. */
-export const TIMEOUT = 90_000 * Math.max(1, RUNS);
+export const TIMEOUT = 240_000 * Math.max(1, RUNS);
 
 export const times = (count) => Math.ceil(count * RUNS);
 

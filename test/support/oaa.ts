@@ -32,7 +32,11 @@ export function scratchFile(name, content) {
 
 function inNewProcess({ args, env, cwd }, onOutput) {
   // The optimising compiler costs a short life more than it gives back.
-  const child = spawn(process.execPath, ['--no-opt', projectFile('dist/apps/cli/main.js'), ...args], { env, cwd });
+  const child = spawn(
+    process.execPath,
+    ['--no-opt', '--single-threaded-gc', projectFile('dist/apps/cli/main.js'), ...args],
+    { env, cwd },
+  );
   for (const stream of ['stdout', 'stderr'])
     child[stream].setEncoding('utf8').on('data', (text) => onOutput(stream, text));
   return { exited: once(child, 'close').then(([code]) => code), kill: (signal) => child.kill(signal) };

@@ -58,6 +58,8 @@ export default async function start({ durable = false } = {}) {
     'UTF8',
     '--no-locale',
     '--no-sync',
+    // Each of a run's thousands of connections would hash the password 4,096 times.
+    ...(durable ? [] : ['-c', 'scram_iterations=1']),
   );
   run(
     'pg_ctl',

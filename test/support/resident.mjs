@@ -3,7 +3,7 @@ import process from 'node:process';
 import { fileURLToPath, URL } from 'node:url';
 
 const MAIN = new URL('../../dist/apps/cli/main.js', import.meta.url);
-const MOST_BYTES = 900e6;
+const MOST_BYTES = 1500e6;
 let runs = 0;
 
 process.on('message', async ({ args, env, cwd, endMark }) => {

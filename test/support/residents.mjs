@@ -9,7 +9,8 @@ import { URL } from 'node:url';
 import { V8_FLAGS } from './thrift.mjs';
 
 const [socketPath] = process.argv.slice(2);
-const idle = [];
+/** Apart, so that few processes have to load a server's modules. */
+const pools = { servers: [], commands: [] };
 
 function newResident() {
   const resident = fork(new URL('resident.mjs', import.meta.url), { execArgv: V8_FLAGS, stdio: 'pipe' });
@@ -19,6 +20,7 @@ function newResident() {
 
 /** Gives a function that signals the command, for as long as it runs. */
 function run(job, tell) {
+  const idle = ['serve', 'demo', 'backup'].includes(job.args[0]) ? pools.servers : pools.commands;
   while (idle.at(-1)?.connected === false) idle.pop();
   const resident = idle.pop() ?? newResident();
   const endMark = `\0${randomUUID()}`;

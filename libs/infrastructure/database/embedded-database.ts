@@ -4,7 +4,6 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import lockfile from 'proper-lockfile';
 import { StartupError } from '#config/startup-error';
 import { ensureDataDir } from './data-dir.js';
 
@@ -88,6 +87,8 @@ async function run(dataDir: string, unlock: () => Promise<void>): Promise<Embedd
 }
 
 async function lock(directory: string, dataDir: string, moreTries: number): Promise<() => Promise<void>> {
+  // Loading it adds listeners for signals, which an app that uses PostgreSQL should not get from us.
+  const { default: lockfile } = await import('proper-lockfile');
   try {
     const retries = { retries: moreTries, factor: 1, minTimeout: 250 };
     return await lockfile.lock(directory, { realpath: false, stale: STALE_LOCK_MS, update: 1000, retries });
