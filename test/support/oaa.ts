@@ -86,9 +86,12 @@ export function oaa(args, env = {}, { fresh = false } = {}) {
 
 /** Waits until `check` gives something truthy, and gives that. */
 export async function eventually(check, withinMs = 20_000) {
-  for (const deadline = Date.now() + withinMs; Date.now() < deadline; await sleep(25)) {
+  for (const deadline = Date.now() + withinMs; Date.now() < deadline;) {
+    const began = performance.now();
     const result = await check();
     if (result) return result;
+    // A costly check would otherwise take the CPU from what it waits for.
+    await sleep(Math.min(25 + 3 * (performance.now() - began), 250, withinMs / 20));
   }
   throw new Error(`still not so after ${withinMs} ms: ${check}`);
 }
