@@ -18,6 +18,7 @@ import { Assistant } from './assistant.js';
 import { Chats } from './chats.js';
 import type { Consent, Memo } from './consent.js';
 import { Model } from './models/model.js';
+import { visible } from './visible.js';
 
 const MAX_MESSAGE_LENGTH = 2000;
 /** Redirects are relative, since the role's issuer may have a path. */
@@ -42,7 +43,8 @@ export class ChatController {
   @Render('chat')
   async show(@CurrentUser() user: User): Promise<object> {
     const entries = await this.chats.history(user);
-    return { user, model: this.model.label, entries, accountPage: this.accountPage, maxLength: MAX_MESSAGE_LENGTH };
+    const shown = { user: visible(user), entries: visible(entries) };
+    return { ...shown, model: this.model.label, accountPage: this.accountPage, maxLength: MAX_MESSAGE_LENGTH };
   }
 
   @Post('chat')

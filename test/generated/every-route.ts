@@ -29,7 +29,7 @@ async function tryRoute(world, route, found, rounds) {
     const request = await written(route, plan);
     const logged = world.demo.log.length;
     const answer = await exchange(route.issuer, request).catch((error) => ({ error }));
-    for (const fault of answer.error ? [`no answer: ${answer.error.message}`] : faultsIn(answer, route)) {
+    for (const fault of answer.error ? [`no answer: ${answer.error.message}`] : faultsIn(answer)) {
       const cause = /"err":.{0,400}/.exec(world.demo.log.slice(logged))?.[0];
       found.faults.push({ name, fault, where, cause, request: JSON.stringify(request).slice(0, 400) });
     }

@@ -81,14 +81,9 @@ export function sinks(world) {
         return browser.submit(await browser.visit(world.demo.agent), { message: TEXT }, { to: 'chat' });
       },
     ],
-  ])('the %s page shows it as text', async (name, open) => {
+  ])('the %s page shows it as text', async (_name, open) => {
     const { status, headers, html, text } = await open();
-    expect(
-      faultsIn(
-        { status, headers: Object.fromEntries(headers), text: html },
-        { role: name === 'chat' ? 'agent' : name },
-      ),
-    ).toEqual([]);
+    expect(faultsIn({ status, headers: Object.fromEntries(headers), text: html })).toEqual([]);
     expect(text).toContain(TEMPLATE);
   });
 

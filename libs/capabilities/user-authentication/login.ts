@@ -63,8 +63,9 @@ export function isRecent({ at }: Login, seconds = RECENT_SECONDS): boolean {
   return epochSeconds() - at <= seconds;
 }
 
+/** For showing. The settings or an app's own registry may have put any character into it. */
 export function nameOf({ username, email, name, subject }: Account): string {
-  return username ?? email ?? name ?? subject;
+  return reveal(username ?? email ?? name ?? subject);
 }
 
 /** What every template of a sign-in is given. */
