@@ -6,7 +6,7 @@ import { type IdpKeys, profileIn, type User, verifyIdToken } from '#protocol/id-
 import { orFail } from '#protocol/jwt';
 import { type Claims, parametersFor, presetOf } from '#protocol/oidc-presets';
 import { Problem, unavailable } from '#protocol/problem';
-import { cut } from '#protocol/text';
+import { cut, reveal } from '#protocol/text';
 import type { ClientCredentials } from './credentials.js';
 
 /** Kept, out of the browser's reach, from the start of a code flow to its end. */
@@ -22,8 +22,9 @@ export interface SignedIn {
   readonly expiresAt: number;
 }
 
+/** The message may be a provider's, or that of whoever wrote the callback's URL. */
 export function signInFailed({ message }: { message: string }): Problem {
-  return new Problem(400, 'sign_in_failed', `Signing in failed: ${cut(message, 300)}`);
+  return new Problem(400, 'sign_in_failed', `Signing in failed: ${reveal(cut(message, 300))}`);
 }
 
 /** The OpenID Connect code flow, with PKCE and a nonce, at one IdP. It starts no session. */
@@ -53,7 +54,7 @@ export class CodeFlow {
     const { preset, scopes = ['profile', 'email'], groupsClaim = 'groups' } = this.provider;
     // An IdP may refuse a scope that it does not know, but not a claim.
     const asksForGroups = wantsGroups && !preset && client.serverMetadata().claims_parameter_supported;
-    const url = openid.buildAuthorizationUrl(client, {
+    const parameters = {
       redirect_uri: this.redirectUri,
       scope: [...new Set(['openid', ...scopes])].join(' '),
       state,
@@ -62,8 +63,11 @@ export class CodeFlow {
       code_challenge_method: 'S256',
       ...(asksForGroups && { claims: JSON.stringify({ id_token: { [groupsClaim]: null } }) }),
       ...parametersFor(this.provider, asked),
-    });
-    return { url: url.href, checks };
+    };
+    return {
+      url: this.urlAt('authorization_endpoint', () => openid.buildAuthorizationUrl(client, parameters)),
+      checks,
+    };
   }
 
   /** Throws `sign_in_failed` for an answer that is an error, such as `login_required`, or that fails a check. */
@@ -81,6 +85,8 @@ export class CodeFlow {
     if (!claims || !this.lacksProfile(claims, user) || !client.serverMetadata().userinfo_endpoint)
       return { user, idToken, expiresAt };
 
+    // RFC 6749 §A.12. The error for a header that cannot be sent would quote the token.
+    if (!/^[ -~]+$/.test(tokens.access_token)) throw signInFailed({ message: 'the access token is malformed' });
     const more = profileIn(
       await openid.fetchUserInfo(client, tokens.access_token, claims.sub).catch(refuse),
       this.provider,
@@ -96,7 +102,17 @@ export class CodeFlow {
   async signOutUrl(returnUrl: string): Promise<string | undefined> {
     const client = await this.client();
     if (!client.serverMetadata().end_session_endpoint) return undefined;
-    return openid.buildEndSessionUrl(client, { post_logout_redirect_uri: returnUrl }).href;
+    const parameters = { post_logout_redirect_uri: returnUrl };
+    return this.urlAt('end_session_endpoint', () => openid.buildEndSessionUrl(client, parameters));
+  }
+
+  /** The library looks at an endpoint only when it is used. */
+  private urlAt(endpoint: string, build: () => URL): string {
+    try {
+      return build().href;
+    } catch (error) {
+      throw unavailable(`the metadata of ${this.idp.issuer} has no usable ${endpoint}`, error);
+    }
   }
 
   /** OpenID Connect Core §5.4 lets an IdP keep these for userinfo. Ours never do. */
@@ -111,7 +127,8 @@ export class CodeFlow {
     if (issuer !== this.idp.issuer)
       throw unavailable(`${this.idp.issuer} calls itself ${cut(issuer, 200)}; configure its issuer just so`);
     const method = this.provider.tokenEndpointAuthMethod ?? presetOf(this.provider).authMethod;
-    const posts = method ? method === 'client_secret_post' : methods?.includes('client_secret_basic') === false;
+    const lacksBasic = Array.isArray(methods) && !methods.includes('client_secret_basic');
+    const posts = method ? method === 'client_secret_post' : lacksBasic;
     return this.idp.client(clientId, (posts ? openid.ClientSecretPost : openid.ClientSecretBasic)(clientSecret));
   }
 }
@@ -120,5 +137,7 @@ function refuse(error: unknown): never {
   const { code, message } = toAgentError(error);
   const { cause } = error as Error;
   if (cause instanceof Response && cause.status >= 500) throw unavailable(`the IdP answered ${cause.status}`);
-  throw code === 'unavailable' ? unavailable(message) : signInFailed({ message });
+  // Anyone can put any code into a callback's URL, so that one tells of no outage.
+  const isOutage = code === 'unavailable' && !(error instanceof openid.AuthorizationResponseError);
+  throw isOutage ? unavailable(message) : signInFailed({ message });
 }
