@@ -1,5 +1,6 @@
 import { text } from 'node:stream/consumers';
 import { listen, signIn } from '../gateway/support';
+import { RUNS } from '../generated/seed';
 import { eventually, scratchFile } from '../support/oaa';
 import { send } from '../support/outside-client';
 import { serveDemoWith } from '../support/platform';
@@ -7,6 +8,7 @@ import { samlIdp } from '../support/saml-idp';
 import { exampleSuite } from './example';
 import { forwardAuthSuite } from './forward-auth';
 import { gatewaySuite } from './gateway';
+import { generatedSuite } from './generated';
 import { nginxSuite } from './nginx';
 import { settingsSuite } from './settings';
 import { SECRET } from './support';
@@ -111,6 +113,8 @@ beforeAll(async () => {
     const type = 'resource-server';
     return {
       'security.trusted-proxies': ['127.0.0.1'],
+      // A long run of generated input holds more wrong keys than an address may send.
+      'security.rate-limit.enabled': RUNS <= 1,
       'roles.agent': undefined,
       'roles.resource-server': undefined,
       'roles.api': {
@@ -131,5 +135,6 @@ beforeEach(() => void world.seen.splice(0));
 describe('behind nginx', () => nginxSuite(world));
 describe('a route of the gateway', () => gatewaySuite(world));
 describe('/auth', () => forwardAuthSuite(world));
+describe('generated input', () => generatedSuite(world));
 describe('the example file', () => exampleSuite(world));
 describe('the settings', settingsSuite);

@@ -8,6 +8,7 @@ import { createDatabase, query } from '../support/database';
 import { eventually, oaa, scratch, scratchFile } from '../support/oaa';
 import { freePortBase } from '../support/ports.mjs';
 import './certificates';
+import { generatedSuite } from './generated';
 import { authority, crlOf, issue, sans, usage } from './pki';
 import { basic } from './secrets';
 import './settings';
@@ -61,7 +62,8 @@ describe('a running server', () => {
       { id: 'cert:reader', roles: ['auditor'] },
     ];
     const settings = {
-      security: { 'trusted-proxies': ['loopback'] },
+      // The generated credentials are more wrong ones than an address may send.
+      security: { 'trusted-proxies': ['loopback'], 'rate-limit': { enabled: false } },
       peers: Object.fromEntries(
         ['agent-idp', 'agent-user-idp', 'as-user-idp'].map((name) => [name, { issuer: `${idp.url}/${name}` }]),
       ),
@@ -186,6 +188,9 @@ describe('a running server', () => {
     });
     expect(JSON.stringify([records, running.stderr])).not.toMatch(/(first|third)-key|pässword/);
   });
+
+  describe('generated input', () =>
+    generatedSuite({ server, gate, root, issuing, deploy, idp, log: () => running.stderr }));
 });
 
 test('client-auth need turns away a connection without a trusted certificate', async () => {

@@ -7,6 +7,7 @@ import { demoSettings, serveDemoWith } from '../support/platform';
 import { samlIdp } from '../support/saml-idp';
 import { languageTests } from './cedar-language';
 import { policyTests } from './cedar-policies';
+import { generatedTests } from './generated';
 import { CORP, exchangeTests, GRANT } from './token-exchange';
 
 const world = { demo: {}, key: await newKey(), idp: samlIdp() };
@@ -22,6 +23,9 @@ beforeAll(async () => {
   const { clients } = demoSettings().roles['authorization-server'].config['oauth2-server']['auto-register-clients'];
   const client = (id) => ({ 'client-id': id, 'client-secret': `${id}-secret`, 'grant-types': [GRANT] });
   const terms = { resources: ['resource-server'], scopes: ['read', 'write'] };
+  world.near = `http://127.0.0.1:${upstream.address().port}`;
+  world.nearIdp = samlIdp({ entityId: `${world.near}/idp`, ssoUrl: `${world.near}/sso`, keys: world.idp.keys });
+  const near = { ...terms, clients: ['portal'], claims: { groups: 'groups' } };
   const demo = await serveDemoWith((urls) => ({
     'roles.authorization-server.config.oauth2-server.auto-register-clients.clients': [
       ...clients,
@@ -33,8 +37,10 @@ beforeAll(async () => {
           ...{ issuer: CORP, 'public-key': JSON.stringify(world.key.jwk), audiences: ['oaa'] },
           ...{ ...terms, clients: ['portal'], claims: { cost_center: 'dept' } },
         },
+        near: { issuer: world.near, 'public-key': JSON.stringify(world.key.jwk), audiences: ['oaa'], ...near },
       },
       saml: {
+        nearSaml: { metadata: world.nearIdp.metadataFile, ...near },
         partner: {
           metadata: world.idp.metadataFile,
           ...terms,
@@ -67,3 +73,4 @@ afterAll(() => upstream.close());
 describe('Cedar', languageTests);
 describe('a policy in Cedar', () => policyTests(world));
 describe('token exchange', () => exchangeTests(world));
+describe('generated input', () => generatedTests(world));

@@ -13,12 +13,13 @@ import { demoSettings, set } from '../support/platform';
 import { freePortBase } from '../support/ports.mjs';
 import { formOf } from '../support/visitor';
 import { codeSuite } from './codes';
+import { generatedSuite } from './generated';
 import { passkeySuite } from './passkeys';
 import { asksForPassword, Person, STEP_UP, totp } from './support';
 
 const IDP = 'agent-user-idp';
 
-const zoe = { subject: 'z-1', username: 'zoe' };
+const zoe = { subject: 'z-1', username: 'zoe\u202e' };
 const registry = {
   authenticate: async (username, password) => (username === 'zoe' && password === 'password123' ? zoe : undefined),
   find: async (subject) => (subject === zoe.subject ? zoe : undefined),
@@ -91,6 +92,12 @@ afterAll(() => Promise.all(running.map((platform) => platform.stop())));
 
 describe('codes', () => codeSuite(site));
 describe('passkeys', () => passkeySuite(site));
+describe('generated input', () => generatedSuite(site));
+
+test("a name from an app's registry cannot reorder the page", async () => {
+  const person = new Person(site.asUserIdp, 'zoe');
+  expect((await person.visitAs('zoe', person.security)).text).toContain('zoe⟨U+202E⟩');
+});
 
 test('an operator resets factors, which ends the sessions that were made with them', async () => {
   const person = await site.newPerson('heidi');

@@ -25,7 +25,7 @@ export function notesServer() {
   tool('save', note, answer);
   tool('pay', { order: z.object({ cents: z.number().optional() }), currency: z.string() }, answer);
   tool('erase', {}, answer);
-  tool('state', {}, () => answer({ ...state, pid: process.pid }));
+  tool('state', {}, () => answer({ ...state, pid: process.pid, args: process.argv.slice(2) }));
   tool('exit', {}, () => process.exit(1));
   tool('count', { label: z.string(), steps: z.int(), ms: z.int() }, async ({ label, steps, ms }, { mcpReq }) => {
     const { progressToken } = mcpReq._meta;

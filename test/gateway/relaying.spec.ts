@@ -8,6 +8,7 @@ import { eventually, projectFile } from '../support/oaa';
 import { OrdinaryClient } from '../support/ordinary-client';
 import { idOf, newKey, send } from '../support/outside-client';
 import { freePortBase } from '../support/ports.mjs';
+import { generatedSuite } from './generated';
 import { notesServer, state } from './notes-server.mjs';
 import {
   agentOf,
@@ -567,6 +568,8 @@ describe('an HTTP API', () => {
     expect((await send(`${agent.resource}/health`)).body).toHaveProperty('components');
   });
 });
+
+describe('generated input', () => generatedSuite(() => ({ platform, upstream, alice, seen })));
 
 describe('an upstream that fails', () => {
   let late;

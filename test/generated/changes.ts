@@ -18,7 +18,7 @@ import {
 } from './values';
 import { isBranch, Packed, Raw } from './wire';
 
-const INPUTS = ['params', 'query', 'json', 'form'];
+export const INPUTS = ['params', 'query', 'json', 'form'];
 const CREDENTIALS = ['headers', 'cookies'];
 
 /** The path to each value under `value`. */
@@ -39,7 +39,7 @@ export function changed(value, [name, ...rest], change) {
     : { ...value, [name]: member };
 }
 
-function otherText(dice, good) {
+export function otherText(dice, good) {
   const text = dice.pick(dice.percent(45) ? UNSTORABLE : TEXTS);
   // Whatever is added to a URL goes behind its host and port.
   const [, origin, path] = /^(\w+:\/\/[^/|]+)(.*)/s.exec(good) ?? [];
@@ -80,9 +80,9 @@ export function fixedChanges({ params }, takesBody) {
 }
 
 /** Each place in turn with each of the values that are most often mishandled. */
-export function* withEachChange(plan) {
+export function* withEachChange(plan, parts = INPUTS) {
   const numbers = [2 ** 31, 2 ** 53 - 1, 1e308, 5e-324];
-  for (const path of placesOf(plan)) {
+  for (const path of placesOf(plan, parts)) {
     const good = path.reduce((value, name) => (value instanceof Packed ? value.parts : value)[name], plan);
     const isText = typeof good === 'string' || typeof good === 'function';
     const start = typeof good === 'string' ? good.replace(/^https?:\/\/[^/|]+$/, '$&/') : '';
@@ -95,13 +95,13 @@ export function* withEachChange(plan) {
 }
 
 /** Gives the new plan, and where it differs. */
-export function withOneChange(dice, plan, takesBody) {
+export function withOneChange(dice, plan, takesBody, parts = INPUTS) {
   const at = (path, change) => ({ where: path.join('.'), plan: changed(plan, path, change) });
   const atOneOf = (places) => {
     const path = dice.pick(places);
-    return at(path, (good) => otherValue(dice, good, path.length === 2 && path[0] !== 'json'));
+    return at(path, (good) => otherValue(dice, good, path.length === 2 && !['json', 'answers'].includes(path[0])));
   };
-  const [inputs, credentials] = [placesOf(plan), placesOf(plan, CREDENTIALS)];
+  const [inputs, credentials] = [placesOf(plan, parts), placesOf(plan, CREDENTIALS)];
   if (inputs.length > 0 && dice.percent(75)) return atOneOf(inputs);
   if (credentials.length > 0 && dice.percent(35)) return atOneOf(credentials);
   if (takesBody && dice.percent(30)) return at(['body'], () => dice.pick(BODIES));

@@ -57,15 +57,15 @@ export function json(value) {
   return `{${members.map(([name, member]) => `${JSON.stringify(name)}:${json(member)}`).join(',')}}`;
 }
 
-const text = (value) => (typeof value === 'string' ? value : json(value));
+export const text = (value) => (typeof value === 'string' ? value : json(value));
 
 /** Half a surrogate pair is written as the three bytes that a lax encoder gives it. */
-const encoded = (value) =>
+export const encoded = (value) =>
   value instanceof Raw
     ? value.text
     : text(value).replace(/\p{Cs}|\P{Cs}+/gu, (part) => (part.isWellFormed() ? encodeURIComponent(part) : '%ED%A0%80'));
 
-const form = (members) =>
+export const form = (members) =>
   Object.entries(members)
     .flatMap(([name, value]) =>
       [value].flat().flatMap((each) => (each === undefined ? [] : `${encoded(name)}=${encoded(each)}`)),
@@ -98,13 +98,17 @@ export async function written({ method, path }, { proof, ...plan }) {
   return proof ? { ...sent, headers: { ...headers, ...(await settled(proof(sent))) } } : sent;
 }
 
-const agent = new Agent({ keepAlive: true, timeout: 2000 });
-afterAll(() => agent.destroy());
+const plainAgent = new Agent({ keepAlive: true, timeout: 2000 });
+afterAll(() => plainAgent.destroy());
 
 const HANG_MS = 30_000;
 
-/** Sends to the demo at `issuer`, whatever the headers say, and follows no redirect. */
-export function exchange(issuer, { method, pathname, search, headers, body }) {
+/** Such a stream is meant to stay open, so its head is its answer. */
+const isListening = (method, body, { headers }) =>
+  headers['content-type'] === 'text/event-stream' && (method === 'GET' || body?.includes('"subscriptions/listen"'));
+
+/** Sends to `issuer`, whatever the headers say, and follows no redirect. */
+export function exchange(issuer, { method, pathname, search, headers, body }, agent = plainAgent) {
   const path = (pathname + (search && `?${search}`)).replace(/[^\x21-\xff]/g, escape);
   const length = body === undefined ? {} : { 'content-length': Buffer.byteLength(body) };
   const options = { agent, method, path, headers: { ...headers, ...length }, signal: AbortSignal.timeout(HANG_MS) };
@@ -112,7 +116,9 @@ export function exchange(issuer, { method, pathname, search, headers, body }) {
     const answered = async (response) => ({
       status: response.statusCode,
       headers: response.headers,
-      text: Buffer.concat(await response.toArray()).toString(),
+      text: isListening(method, body, response)
+        ? (response.destroy(), '')
+        : Buffer.concat(await response.toArray()).toString(),
     });
     request(issuer, options, (response) => resolve(answered(response)))
       .on('error', reject)

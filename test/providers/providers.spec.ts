@@ -1,6 +1,7 @@
 import './oidc';
 import './oauth2';
 import './endpoints';
+import './generated';
 import './peers';
 import './settings';
 import { startWorld, world } from './world';

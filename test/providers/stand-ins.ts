@@ -13,7 +13,7 @@ export const EMAIL = 'alice@example.com';
 export const SECRET = 'a s3cret:with+marks';
 
 const VERIFIED = { email: EMAIL, email_verified: true };
-const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+export const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
 
 export const signed = (claims, key = privateKey) =>
   new SignJWT(claims).setProtectedHeader({ alg: 'RS256', kid: 'one', typ: 'JWT' }).sign(key);

@@ -5,6 +5,7 @@ import { scratch, scratchFile } from '../support/oaa';
 import { serveDemoWith } from '../support/platform';
 import { SAML, samlIdp } from '../support/saml-idp';
 import { callers } from './callers';
+import { generated } from './generated';
 import { base64, partnerOf } from './partner';
 import { responses } from './responses';
 import { settings } from './settings';
@@ -41,6 +42,9 @@ beforeAll(async () => {
   const outsideUrl = `http://127.0.0.1:${outside.address().port}`;
   const ours = localhostCertificate();
   const metadata = idp.metadataFile;
+  world.nearIdp = samlIdp({ folder, entityId: `${outsideUrl}/idp`, ssoUrl: `${outsideUrl}/sso`, keys: idp.keys });
+  const near = { metadata: world.nearIdp.metadataFile };
+  const ourKeys = { certificate: scratchFile('sp.pem', ours.cert), 'private-key': scratchFile('sp.key', ours.key) };
   world.platform = await serveDemoWith((urls) => ({
     'roles.agent.enabled': false,
     'roles.authorization-server.config.admin.operators': [
@@ -63,10 +67,10 @@ beforeAll(async () => {
           'service-provider': {
             'entity-id': 'urn:example:approvals',
             'name-id-format': `${SAML}:nameid-format:persistent`,
-            certificate: scratchFile('sp.pem', ours.cert),
-            'private-key': scratchFile('sp.key', ours.key),
+            ...ourKeys,
           },
         },
+        near: { ...near, 'service-provider': ourKeys },
       },
     },
     'roles.portal': {
@@ -76,7 +80,7 @@ beforeAll(async () => {
         gateway: {
           http: {
             url: outsideUrl,
-            callers: ['staff'],
+            callers: ['staff', 'near'],
             routes: [
               { name: 'read', path: '/reports', query: { year: 'integer' } },
               { name: 'write', method: 'POST', path: '/reports' },
@@ -91,6 +95,7 @@ beforeAll(async () => {
               claims: { groups: 'memberOf' },
               'session-seconds': 1800,
             },
+            near: { ...near, claims: { groups: 'groups' } },
             byUid: { metadata, 'subject-attribute': 'uid' },
           },
           claims: ['groups'],
@@ -111,4 +116,5 @@ afterAll(() => outside.close());
 describe('a SAML response', () => responses(world));
 describe('signing in by SAML', () => signIn(world));
 describe('a SAML session at a resource server', () => callers(world));
+describe('generated input', () => generated(world));
 describe('SAML settings and bare assertions', () => settings(world));
