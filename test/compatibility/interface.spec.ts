@@ -12,7 +12,8 @@ import { createProgram } from '../../dist/apps/cli/program.js';
 import { chatStorage } from '../../dist/apps/sample-agent/storage.js';
 import { shopStorage } from '../../dist/apps/sample-shop/storage.js';
 import { projectFile, scratchFile } from '../support/oaa';
-import { commandLines, variableLines } from './present/commands';
+import { commandLines } from './present/commands';
+import { nameLines, variableLines } from './present/names';
 import { settingLines } from './present/settings';
 import { compare, expectRecorded } from './record';
 
@@ -31,6 +32,8 @@ describe('the interface is as recorded', () => {
   });
 
   test('settings', () => expectRecorded({ settings: [...settingLines(DOCUMENT)] }));
+
+  test('codes, audit types and headers', () => expectRecorded({ names: nameLines() }));
 
   test('refusals', () => {
     const refusals = Object.entries(REFUSALS).map(([code, [layer, status]]) => `${code}: layer ${layer}, ${status}`);

@@ -1,7 +1,10 @@
 import { hashSync } from '@node-rs/argon2';
 import { ApiKeyMethod } from '#capabilities/callers/credentials/api-key-method';
 import { BasicMethod } from '#capabilities/callers/credentials/basic-method';
+import { Guesses } from '#capabilities/callers/routes/guesses';
+import { Recognition } from '#capabilities/callers/routes/recognition';
 import { apiKeyCallers, basicCallers } from '#config/schema/capabilities/caller-credentials';
+import { Problem } from '#protocol/problem';
 import { verdict } from './support';
 
 export const basic = (text, encoding = 'utf8') => `Basic ${Buffer.from(text, encoding).toString('base64')}`;
@@ -51,4 +54,22 @@ describe('Basic', () => {
   ])('%s', async (_name, authorization, expected) => {
     expect((await verdict(method, { authorization })).slice(0, expected.length)).toBe(expected);
   });
+});
+
+test.each([
+  ['a wrong secret counts as a guess', 401, 429],
+  ['one that could not be checked does not', 503, 503],
+])('%s', async (_name, status, inTheEnd) => {
+  const role = { name: 'gateway', security: { rateLimit: { enabled: true }, trustedProxies: [] } };
+  const method = {
+    kind: 'basic',
+    secretIn: () => 'authorization',
+    identify: () => Promise.reject(new Problem(status, 'no', 'no')),
+  };
+  const recognition = new Recognition(new Map([['basic', method]]), {}, new Guesses(role), role);
+  const question = { request: { headers: {}, socket: { remoteAddress: '127.0.0.1' } }, rule: { callers: ['basic'] } };
+  const statuses = [];
+  for (let n = 0; n < 101; n++)
+    statuses.push((await recognition.identify(question, new Map()).catch((error) => error)).status);
+  expect(statuses.slice(-2)).toEqual([status, inTheEnd]);
 });

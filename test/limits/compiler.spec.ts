@@ -28,6 +28,7 @@ describe('a policy', () => {
       /64 KiB/,
     ],
     ['32 brackets deep', proposal, 32, (n) => rule(`input.a == ${'['.repeat(n)}${']'.repeat(n)}`), /32 levels/],
+    ['64 parts in a path', proposal, 64, (n) => rule(`input.context${'.a'.repeat(n - 1)} == 1`), /64 parts/],
     ['a chain of 200 operators', operator, 200, (n) => rule(`input.a == input.b${' + 1'.repeat(n - 1)}`), /200 oper/],
   ])('may be %s', async (_what, compile, limit, make, refusal) => {
     await expect(compile(make(limit))).resolves.toHaveProperty('moduleHash');

@@ -1,8 +1,10 @@
 import { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
 import { type DataSource, MoreThan, type Repository } from 'typeorm';
 import { plainSelect } from '#infrastructure/database/plain-queries';
+import { MaybeUnexpired } from '#infrastructure/database/unexpired';
 import type { MasterKey } from '#infrastructure/keys/master-key';
 import { hash } from '#protocol/hash';
+import { unavailable } from '#protocol/problem';
 import { dateOf, epochSeconds } from '#protocol/time';
 import { ArtifactRow } from './storage.js';
 
@@ -52,8 +54,13 @@ export class TypeOrmAdapter implements Adapter {
     return (await this.database.query<unknown[]>(`${INSERT} DO NOTHING RETURNING id`, values)).length > 0;
   }
 
-  find(id: string): Promise<AdapterPayload | undefined> {
-    return this.findBy('id', hash(id));
+  async find(id: string): Promise<AdapterPayload | undefined> {
+    const found = await this.findBy('id', hash(id));
+    if (found || this.model !== 'RefreshToken') return found;
+    // The provider would acknowledge the revocation of a token that it does not find, and that would work again later.
+    if (await this.rows.existsBy({ ...this.keyOf(id), expiresAt: MaybeUnexpired(0) }))
+      throw unavailable("this server's clock seems to be ahead, so it cannot tell whether the token has expired");
+    return undefined;
   }
 
   findByUid(uid: string): Promise<AdapterPayload | undefined> {

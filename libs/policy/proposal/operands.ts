@@ -3,6 +3,9 @@ import type { Json } from '#protocol/json';
 import { dottedName, type Term } from '../ast.js';
 import type { Condition, Path } from './conditions.js';
 
+/** No call's arguments nest deeper. */
+const MAX_PATH = 64;
+
 /** The reason why an expression cannot be put into words. Whoever knows the line turns it into a policy error. */
 export class Unexplainable extends Error {}
 
@@ -79,6 +82,7 @@ function member(base: Operand, keyTerm: Term, scope: Scope): Operand {
   if (keyTerm.type === 'var' && !scope.has(keyTerm.value)) {
     throw new Unexplainable(`the index variable "${keyTerm.value}" (write "some x in list" or list[_])`);
   }
+  if (base.path.length >= MAX_PATH) throw new Unexplainable(`a path of more than ${MAX_PATH} parts`);
   const key = jsonOf(keyTerm, scope);
   if (typeof key === 'string' || (typeof key === 'number' && Number.isInteger(key) && key >= 0 && key < 2 ** 31)) {
     return { ...base, path: [...base.path, key] };

@@ -1,7 +1,3 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { projectFile } from '../../support/oaa';
-
 function* optionLines(name, option) {
   const value = option.required ? ' VALUE' : option.optional ? ' [VALUE]' : '';
   const line = `${name} ${option.long}${value}`;
@@ -30,16 +26,4 @@ export function* commandLines(command, name = command.name()) {
   for (const alias of command.aliases()) yield `${name}: also ${alias}`;
   for (const option of command.options) yield* optionLines(name, option);
   for (const each of command.commands) yield* commandLines(each, `${name} ${each.name()}`);
-}
-
-/** A member of `env`, a name that is quoted alone, or one that is destructured; never one that a message mentions. */
-const READ =
-  /(?<=\benv\.)[A-Z][A-Z_]+|(?<=['"])(OAA|OTEL|SPRING)_[A-Z_]*[A-Z](?=['"])|(?<=[{,] )OAA_[A-Z_]+(?=[^;{}'`]*\} = )/g;
-
-export function variableLines() {
-  return ['dist/apps', 'dist/libs'].map(projectFile).flatMap((folder) =>
-    readdirSync(folder, { recursive: true })
-      .filter((file) => file.endsWith('.js'))
-      .flatMap((file) => readFileSync(join(folder, file), 'utf8').match(READ) ?? []),
-  );
 }

@@ -71,10 +71,10 @@ export class Recognition {
           );
         return { ...principal, method: method.kind, name };
       } catch (error) {
-        objections.set(
-          name,
-          error instanceof Problem ? error : unavailable('a credential could not be checked', error),
-        );
+        const objection = error instanceof Problem ? error : unavailable('a credential could not be checked', error);
+        // A secret that was never checked told its sender nothing.
+        if (secret && objection.status === 503) wrong.delete(secret);
+        objections.set(name, objection);
       }
     }
     // A 401 may only mean "not mine". Any other answer is about this very credential, so it comes first.

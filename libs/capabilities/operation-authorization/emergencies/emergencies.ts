@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { Equal, In, IsNull, LessThan, MoreThan, type Repository } from 'typeorm';
 import { Role } from '#config/role';
 import { Database } from '#infrastructure/database/database';
+import { MaybeUnexpired } from '#infrastructure/database/unexpired';
 import type { AuditEvent } from '#protocol/audit-record';
 import type { FeedChanges } from '#protocol/peer';
 import { Problem } from '#protocol/problem';
@@ -59,8 +60,8 @@ export class Emergencies {
   async end(operator: Operator, id: string): Promise<EmergencyRow> {
     const row = await this.get(id);
     await this.changes.publish(async (transaction) => {
-      const ending = { endsAt: new Date(), endedBy: operator.operatorId };
-      const active = { role: row.role, id, endsAt: MoreThan(ending.endsAt) };
+      const ending = { endsAt: new Date(Math.min(Date.now(), row.endsAt.getTime())), endedBy: operator.operatorId };
+      const active = { role: row.role, id, endsAt: MaybeUnexpired(0), endedBy: IsNull() };
       const { affected } = await transaction.update(EmergencyRow, active, ending);
       if (affected)
         await this.audit.append(transaction, eventOf('emergency.ended', Object.assign(row, ending), operator));
