@@ -2,11 +2,12 @@ import { once } from 'node:events';
 import { createServer, type RequestListener, type Server, type ServerResponse } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import type { Socket } from 'node:net';
-import type { TlsOptions, TLSSocket } from 'node:tls';
+import { type TlsOptions, Server as TlsServer } from 'node:tls';
 import { isLoopback } from '#config/conventions';
 import type { Role } from '#config/role';
 import { StartupError } from '#config/startup-error';
 import { unavailable } from '#protocol/problem';
+import { keepPeerChains } from './peer-chain.js';
 import { tlsOptions } from './tls.js';
 import { turnAway } from './turn-away.js';
 import { ARRIVAL, refuseUnreadable } from './unreadable.js';
@@ -89,9 +90,7 @@ export class Listener {
     server.on('connection', (socket: Socket) =>
       this.sockets.add(socket.once('close', () => this.sockets.delete(socket))),
     );
-    // A certificate with a bad signature leaves an error in OpenSSL's queue, which would cut the connection at its
-    // next read, with no answer. Looking at the certificate clears the queue.
-    if (this.tls?.requestCert) server.on('secureConnection', (socket: TLSSocket) => socket.getPeerCertificate());
+    if (this.tls?.requestCert && server instanceof TlsServer) keepPeerChains(server);
     server.on('request', (request, response: ServerResponse) => {
       this.follow(request.socket, response);
       if (!this.keepsAlive) response.setHeader('Connection', 'close');

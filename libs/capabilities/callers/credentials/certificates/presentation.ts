@@ -1,28 +1,16 @@
 import type { IncomingMessage } from 'node:http';
-import type { Socket } from 'node:net';
-import { type DetailedPeerCertificate, TLSSocket } from 'node:tls';
+import { TLSSocket } from 'node:tls';
 import proxyaddr from 'proxy-addr';
 import { pemBlocks } from '#infrastructure/edge/certificate-files';
+import { peerChainOf } from '#infrastructure/edge/peer-chain';
 import { invalidCredentials, soleHeader } from '../presented.js';
 import { MAX_CHAIN } from './chain.js';
 
 /** The certificates that came with a request, in DER, the client's own first. None has been checked. */
 export type Presentation = (request: IncomingMessage) => readonly Buffer[];
 
-const ofSockets = new WeakMap<Socket, Buffer[]>();
-
-export const fromTls: Presentation = ({ socket }) => {
-  if (!(socket instanceof TLSSocket)) return [];
-  const known = ofSockets.get(socket);
-  if (known) return known;
-  const chain: Buffer[] = [];
-  // It is null once the connection has closed, and empty without a certificate. A root is its own issuer.
-  let next = socket.getPeerCertificate(true) as Partial<DetailedPeerCertificate> | null | undefined;
-  for (; next?.raw && !chain.includes(next.raw) && chain.length < MAX_CHAIN; next = next.issuerCertificate)
-    chain.push(next.raw);
-  ofSockets.set(socket, chain);
-  return chain;
-};
+export const fromTls: Presentation = ({ socket }) =>
+  socket instanceof TLSSocket ? peerChainOf(socket).slice(0, MAX_CHAIN) : [];
 
 /** A certificate is public, so a header proves something only from a proxy that saw its key being used. */
 export function fromHeader(name: string, proxies: readonly string[]): Presentation {
