@@ -2,7 +2,7 @@
 import { StartupError } from '#config/startup-error';
 import { isSetting } from './config-options.js';
 import { Failure } from './operator/failure.js';
-import { jsonOf } from './operator/output.js';
+import { jsonOf } from './operator/safe-json.js';
 import { createProgram } from './program.js';
 
 try {

@@ -104,3 +104,10 @@ describe('one clear line and exit code 1', () => {
     expect(await failure(args)).toContain(words);
   });
 });
+
+test('--help loads no library but the one that reads the command line', async () => {
+  const help = oaa(['--help'], { NODE_DEBUG: 'esm' });
+  expect(await help.exited).toBe(0);
+  const libraries = new Set(help.stderr.match(/(?<=Storing file:\S*node_modules\/)[^/]+/g));
+  expect([...libraries]).toEqual(['commander']);
+});

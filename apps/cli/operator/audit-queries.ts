@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { AuditRecord } from '#protocol/audit-record';
 import { Api, type ApiOptions, type Parameters, path } from './api.js';
 import { EXIT, Failure } from './failure.js';
-import { cell, fields, jsonOf, Progress, show, table } from './output.js';
+import { cell, fields, Progress, show, table } from './output.js';
+import { jsonOf } from './safe-json.js';
 
 const PATH = '/api/v1/audit';
 const WATCH_PAUSE_MS = 500;

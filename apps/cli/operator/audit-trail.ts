@@ -4,7 +4,8 @@ import { pipeline } from 'node:stream/promises';
 import { Api, type ApiOptions, path, showChange } from './api.js';
 import { fileFailure } from './audit-input.js';
 import { EXIT, Failure } from './failure.js';
-import { jsonOf, Progress, show } from './output.js';
+import { Progress, show } from './output.js';
+import { jsonOf } from './safe-json.js';
 
 export interface TrailOptions extends ApiOptions {
   readonly role?: string;
