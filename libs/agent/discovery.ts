@@ -48,7 +48,7 @@ export async function discoverResource(url: string): Promise<DiscoveredResource>
   return { ...found, resource: published.resource, catalogue: published };
 }
 
-export function isUnder(url: string, resource: string): boolean {
+function isUnder(url: string, resource: string): boolean {
   return `${bare(url)}/`.startsWith(`${bare(resource)}/`);
 }
 

@@ -26,7 +26,7 @@ export const CAPABILITY_NAMES = [
 export type CapabilityName = (typeof CAPABILITY_NAMES)[number];
 
 /** What each type of role cannot do without. */
-export const NEEDED_CAPABILITIES: Record<RoleType, readonly CapabilityName[]> = {
+const NEEDED_CAPABILITIES: Record<RoleType, readonly CapabilityName[]> = {
   agent: ['oauth2-client', 'operation-authorization'],
   'agent-idp': ['workload-identity'],
   'agent-user-idp': ['oauth2-server', 'user-authentication'],

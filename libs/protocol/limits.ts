@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-export const currency = z.string().regex(/^[A-Z]{3}$/, 'must be an ISO 4217 code such as USD');
+const currency = z.string().regex(/^[A-Z]{3}$/, 'must be an ISO 4217 code such as USD');
 
 /** What a call costs, in the currency's main unit. */
 export const cost = z.object({ amount: z.number().nonnegative(), currency });

@@ -99,7 +99,7 @@ describe('definitions', () => {
       expect.stringMatching(/"second".*"first"/),
     ]);
     expect([kids(one), kids(other)]).toEqual([['shared'], ['shared']]);
-    expect(one.signingJwk.d).not.toBe(other.signingJwk.d);
+    expect(one.signingJwks[0].d).not.toBe(other.signingJwks[0].d);
   });
 });
 
@@ -110,7 +110,7 @@ describe.each(['database', 'file'])('the %s provider', (type) => {
   test('replicas that start together agree, and rotate once at the maximum age', async () => {
     const role = roleOf('agent-idp', { providers, rotation: { 'max-age-seconds': 1000 } });
     const replicas = await Promise.all([1, 2, 3].map(() => start(role)));
-    expect(new Set(replicas.map(({ signingJwk }) => signingJwk.d)).size).toBe(1);
+    expect(new Set(replicas.map(({ signingJwks }) => signingJwks[0].d)).size).toBe(1);
     const [first] = kids(replicas[0]);
     later(1001);
     await Promise.all(replicas.map((replica) => replica.check()));
@@ -135,7 +135,7 @@ describe.each(['database', 'file'])('the %s provider', (type) => {
     const began = Date.now();
     const at = (seconds) => (later(seconds, began), keys.check());
     await at(299);
-    expect(keys.signingJwk.kid).toBe('one');
+    expect(keys.signingJwks[0].kid).toBe('one');
     await at(311);
     expect(decodeProtectedHeader(await keys.signJwt('JWT', {}))).toMatchObject({ alg: 'ES384', kid: 'two' });
     await at(311 + 5000);

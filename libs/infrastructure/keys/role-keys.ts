@@ -71,12 +71,7 @@ export class RoleKeys implements OnModuleInit, OnModuleDestroy {
     return this.rings.flatMap(({ history }) => history.filter(isRetired));
   }
 
-  /** For oidc-provider, which does its own signing. */
-  get signingJwk(): NamedJwk {
-    return this.held.signing[0].jwk;
-  }
-
-  /** Every published signing key with its private part, the one that signs first. */
+  /** For oidc-provider: every published signing key with its private part, the one that signs first. */
   get signingJwks(): NamedJwk[] {
     return this.held.signing.map(({ jwk }) => jwk);
   }

@@ -1,4 +1,4 @@
-export const SECOND = 1_000_000_000n;
+const SECOND = 1_000_000_000n;
 
 /** What a clock and a calendar show. `month` counts from 1, and `offset` is in seconds east of UTC. */
 export type Civil = Record<'year' | 'month' | 'day' | 'hour' | 'minute' | 'second' | 'nanos' | 'offset', number>;

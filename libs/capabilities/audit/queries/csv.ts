@@ -14,7 +14,7 @@ const OF_CHAIN = ['issuer', 'chain', 'seq', 'hash', 'details'] as const;
 const FORMULA_START = /(?<=^|;)(?=[ "]*[=+\-@＝＋－＠])/g;
 
 /** RFC 4180, with an apostrophe wherever a spreadsheet could begin to read a formula. */
-export function csvCell(value: unknown): string {
+function csvCell(value: unknown): string {
   if (value === undefined || value === null) return '';
   const text = reveal(typeof value === 'string' ? value : JSON.stringify(value));
   return `"${text.replace(FORMULA_START, "'").replaceAll('"', '""')}"`;

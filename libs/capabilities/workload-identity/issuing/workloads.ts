@@ -33,7 +33,7 @@ export interface NewWorkload {
   readonly expiresIn?: number;
 }
 
-export function statusOf({ revokedAt, expiresAt }: WorkloadRow): 'active' | 'expired' | 'revoked' {
+function statusOf({ revokedAt, expiresAt }: WorkloadRow): 'active' | 'expired' | 'revoked' {
   if (revokedAt) return 'revoked';
   return expiresAt.getTime() > Date.now() ? 'active' : 'expired';
 }
